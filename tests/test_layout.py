@@ -59,7 +59,7 @@ def test_every_package_is_installed():
     listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
     found = [p for top in ("flowemg", "nodes", "graphs") for p in (ROOT / top).rglob("__init__.py")]
     names = {".".join(path.parent.relative_to(ROOT).parts) for path in found}
-    names.add("flowemg.view.static")
+    names.add("flowemg.view.live.static")
     assert {name if name.startswith("flowemg") else f"flowemg.{name}" for name in names} == set(
         listed
     )

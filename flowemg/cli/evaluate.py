@@ -60,7 +60,7 @@ def protect_data(output: Path | None, data: Dataset) -> None:
 
 def print_evaluation(result: Evaluation) -> None:
     from ..learning.splits import described
-    from ..view.evaluation_page import score_table
+    from ..view.reports.evaluation import score_table
 
     print(f"Split: {described(result.split)}.\n")
     table = score_table(result)

@@ -89,7 +89,7 @@ def _is_slot(node: object) -> bool:
 
 
 def print_profile(report: dict[str, Any]) -> None:
-    from ..view import profile_text as text
+    from ..view.reports import profile_text as text
 
     print_table(*text.timings(report))
     print(f"\n{text.verdict(report)}\n{text.overhead(report)}\n")

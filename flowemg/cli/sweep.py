@@ -49,7 +49,7 @@ def sweep(
     """Evaluate every combination of some values, and rank the variants."""
     from ..analysis import sweeps
     from ..learning.splits import described
-    from ..view import sweep_page as shown
+    from ..view.reports import sweep as shown
 
     options.protect(html, graph, dataset, out)
     options.protect(out, graph, dataset)

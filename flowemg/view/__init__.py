@@ -1,11 +1,12 @@
-"""Pages and pictures of graphs and their results."""
+"""Shows graphs and their results: `reports` as files, and the `live` page."""
 
-from .analysis_page import save_analysis
-from .evaluation_page import save_evaluation
-from .graph_picture import graph_mermaid, graph_svg, save_graph
-from .profile_page import save_profile
-from .recording_page import save_recording
-from .viewer import Viewer
+from .live.viewer import Viewer
+from .reports.analysis import save_analysis
+from .reports.evaluation import save_evaluation
+from .reports.graph import graph_mermaid, graph_svg, save_graph
+from .reports.profile import save_profile
+from .reports.recording import save_recording
+from .reports.sweep import save_sweep
 
 __all__ = [
     "Viewer",
@@ -16,4 +17,5 @@ __all__ = [
     "save_graph",
     "save_profile",
     "save_recording",
+    "save_sweep",
 ]

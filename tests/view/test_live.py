@@ -20,7 +20,7 @@ import flowemg
 from flowemg.cli.demo import simulated_dataset, simulator_for
 from flowemg.nodes import Features, Input, Lda, Simulator, Window
 from flowemg.view import Viewer
-from flowemg.view.traces import decimate, spectrum
+from flowemg.view.live.traces import decimate, spectrum
 
 HOSTILE = "<img src=x onerror=alert(1)>"
 JSON = {"Content-Type": "application/json"}

@@ -6,7 +6,7 @@ import flowemg
 from flowemg import Graph, Run, Spec, Stream
 from flowemg.nodes import Features, Input, Window
 from flowemg.view import save_profile
-from flowemg.view.drawing import draw_graph
+from flowemg.view.drawing.diagram import draw_graph
 
 HOSTILE = '<img src=x onerror="alert(1)">'
 

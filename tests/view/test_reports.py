@@ -11,7 +11,7 @@ from flowemg.analysis import Table
 from flowemg.learning.evaluation import Score
 from flowemg.learning.metrics import Prediction
 from flowemg.nodes import Input, Rectify
-from flowemg.view.timeline import COLUMNS, Peaks, Timeline
+from flowemg.view.drawing.timeline import COLUMNS, Peaks, Timeline
 
 HOSTILE = '<img src=x onerror="alert(1)">\0'
 

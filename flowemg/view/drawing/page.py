@@ -6,8 +6,8 @@ from collections.abc import Iterable, Sequence
 from html import escape
 from pathlib import Path
 
-from ..engine.errors import FlowemgError
-from ..engine.files import replacing
+from ...engine.errors import FlowemgError
+from ...engine.files import replacing
 
 # The series are Okabe and Ito's colours, which stay apart with any common colour blindness.
 _COLOURS = """

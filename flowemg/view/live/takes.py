@@ -11,13 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from ..engine.errors import FlowemgError, warn
-from ..engine.streams import Chunk, Spec
-from ..recordings import Recorder
-from ..running.deliveries import DISK_PAUSE, LIVE_DISK_CYCLES, Results
-from ..running.feeds import Cycle
-from ..running.outbox import Outbox
-from ..running.run import Run
+from ...engine.errors import FlowemgError, warn
+from ...engine.streams import Chunk, Spec
+from ...recordings import Recorder
+from ...running.deliveries import DISK_PAUSE, LIVE_DISK_CYCLES, Results
+from ...running.feeds import Cycle
+from ...running.outbox import Outbox
+from ...running.run import Run
 
 Show = Callable[[str, dict[str, Any] | None], None]
 LONGEST_MARKER = 80

@@ -4,11 +4,11 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from .charts import Bar, bars, heat_map
-from .page import Markup, note, page, save, table, tag
+from ..drawing.charts import Bar, bars, heat_map
+from ..drawing.page import Markup, note, page, save, table, tag
 
 if TYPE_CHECKING:
-    from ..analysis import Table
+    from ...analysis import Table
 
 MOST_ROWS, MOST_CHARTED = 500, 64
 Rows = Sequence[Mapping[str, Any]]

@@ -3,9 +3,9 @@
 import os
 import re
 
-from ..engine.graph import Graph, node_of
-from .drawing import draw_graph
-from .page import save, standalone, suffix_among
+from ...engine.graph import Graph, node_of
+from ..drawing.diagram import draw_graph
+from ..drawing.page import save, standalone, suffix_among
 
 SUFFIXES = (".svg", ".mmd")
 

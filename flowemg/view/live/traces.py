@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..engine.streams import Array, Chunk, Spec
+from ...engine.streams import Array, Chunk, Spec
 
 SPAN, COLUMN = 6.0, 0.005
 """Seconds that are on the screen, and that one pair of a minimum and a maximum stands for."""

@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..engine.devices import now
-from ..engine.errors import FlowemgError, warn
-from ..engine.runner import Runner
-from ..engine.step import Step
-from ..engine.streams import Array, Chunk, Spec, Stream, gather
-from ..running.feeds import Cycle
-from ..running.run import Run
+from ...engine.devices import now
+from ...engine.errors import FlowemgError, warn
+from ...engine.runner import Runner
+from ...engine.step import Step
+from ...engine.streams import Array, Chunk, Spec, Stream, gather
+from ...running.feeds import Cycle
+from ...running.run import Run
 from .layout import Update, lay_out
 from .takes import Show, Takes
 

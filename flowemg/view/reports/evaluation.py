@@ -8,13 +8,13 @@ from typing import TypeVar
 
 import numpy as np
 
-from ..engine.streams import Chunk, Spec
-from ..learning.evaluation import Evaluation
-from ..learning.metrics import FRACTIONS, Prediction, confusion
-from ..learning.splits import described
-from .charts import Bar, bars, heat_map, key
-from .page import Markup, colour, note, page, save, table, tag
-from .timeline import COLUMNS, Peaks, Timeline
+from ...engine.streams import Chunk, Spec
+from ...learning.evaluation import Evaluation
+from ...learning.metrics import FRACTIONS, Prediction, confusion
+from ...learning.splits import described
+from ..drawing.charts import Bar, bars, heat_map, key
+from ..drawing.page import Markup, colour, note, page, save, table, tag
+from ..drawing.timeline import COLUMNS, Peaks, Timeline
 
 MOST_GROUPS, MOST_CLASSES, MOST_AXES, MOST_TIMELINES = 100, 60, 8, 6
 SECONDS, FEWEST_STRETCHES, MOST_STRETCHES = 120, 8, 24

@@ -11,9 +11,9 @@ from contextlib import suppress
 from itertools import groupby
 from typing import IO, Any, Self, cast
 
-from ..engine.errors import FlowemgError, warn
-from ..running.outbox import Outbox
-from ..running.run import Run
+from ...engine.errors import FlowemgError, warn
+from ...running.outbox import Outbox
+from ...running.run import Run
 from .tap import Glimpse, Tap
 
 WAITING_CYCLES, UNREAD_COMMANDS = 256, 64

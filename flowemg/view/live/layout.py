@@ -4,14 +4,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from ..engine.errors import FlowemgError
-from ..engine.graph import node_of
-from ..engine.plan import Plan
-from ..engine.runner import Runner
-from ..engine.streams import Chunk, Spec, Stream
-from ..engine.units import seconds
-from ..latency.profiler import COMPUTING_ALLOWANCE
-from ..running.run import Run
+from ...engine.errors import FlowemgError
+from ...engine.graph import node_of
+from ...engine.plan import Plan
+from ...engine.runner import Runner
+from ...engine.streams import Chunk, Spec, Stream
+from ...engine.units import seconds
+from ...latency.profiler import COMPUTING_ALLOWANCE
+from ...running.run import Run
 
 ROLES = {"labels": ("decision", "truth"), "numbers": ("estimate", "reference")}
 """What the page calls the first output of each form, and what that output should be."""

@@ -2,10 +2,10 @@
 
 import os
 
+from ..drawing.charts import Axis, Plot, stacked_bar
+from ..drawing.diagram import draw_graph
+from ..drawing.page import Markup, colour, note, page, save, table, tag
 from . import profile_text as text
-from .charts import Axis, Plot, stacked_bar
-from .drawing import draw_graph
-from .page import Markup, colour, note, page, save, table, tag
 from .profile_text import Report
 
 

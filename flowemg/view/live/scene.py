@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ..engine.devices import now
-from ..nodes.dsp.quality import assess
-from .drawing import draw_graph
+from ...engine.devices import now
+from ...nodes.dsp.quality import assess
+from ..drawing.diagram import draw_graph
 from .layout import Layout, Update
 from .traces import SPAN, Trace, spectrum
 

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import parse_qs
 
-from .page import STYLE
+from ..drawing.page import STYLE
 from .scene import Audience, Stage
 
 ADDRESS, USUAL_PORT = "127.0.0.1", 8642

@@ -1,15 +1,19 @@
 """A sweep as a table, and as one self-contained page."""
 
+from __future__ import annotations
+
 import math
 import os
 from collections import Counter
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from ..analysis.sweeps import Sweep, Variant
-from ..learning.splits import described
-from .charts import Axis, Plot, key
-from .page import Markup, colour, note, page, save, table, tag
+from ...learning.splits import described
+from ..drawing.charts import Axis, Plot, key
+from ..drawing.page import Markup, colour, note, page, save, table, tag
+
+if TYPE_CHECKING:
+    from ...analysis.sweeps import Sweep, Variant
 
 FIGURES = 6
 """The last columns of the ranking, which hold numbers."""

@@ -3,11 +3,11 @@
 import os
 from collections.abc import Iterator
 
-from ..engine.errors import FlowemgError, located
-from ..engine.streams import Chunk, Stream
-from ..recordings import Recording
-from .page import colour, note, page, save, standalone, suffix_among, tag
-from .timeline import Peaks, Timeline
+from ...engine.errors import FlowemgError, located
+from ...engine.streams import Chunk, Stream
+from ...recordings import Recording
+from ..drawing.page import colour, note, page, save, standalone, suffix_among, tag
+from ..drawing.timeline import Peaks, Timeline
 
 SUFFIXES = (".html", ".svg")
 MOST_STREAMS, MOST_CHANNELS = 24, 64

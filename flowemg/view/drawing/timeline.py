@@ -5,7 +5,7 @@ from itertools import groupby
 
 import numpy as np
 
-from ..engine.streams import Array, Chunk
+from ...engine.streams import Array, Chunk
 from .charts import LETTER, WIDTH, Axis, label, svg
 from .page import Markup, colour, tag
 

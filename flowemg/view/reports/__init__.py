@@ -1,0 +1,1 @@
+"""Self-contained pages and pictures, a module for each kind of result."""
