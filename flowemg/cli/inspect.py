@@ -17,7 +17,7 @@ from .terminal import print_json, print_table
 if TYPE_CHECKING:
     from ..engine.graph import Graph
     from ..engine.streams import Spec, Stream
-    from ..recordings.folder import RecordedRun
+    from ..recordings.recorded_run import RecordedRun
 
 
 @options.reads_files

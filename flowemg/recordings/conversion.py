@@ -12,9 +12,9 @@ from ..engine.binding import RATE_TOLERANCE
 from ..engine.errors import FlowemgError, listed, warn
 from ..engine.streams import SAME_TIME, Chunk, Spec, Stream
 from .edf_output import write_edf
-from .folder import owning_folder
-from .formats.sidecars import EVENT_COLUMNS, events_beside, events_path
+from .formats.events import EVENT_COLUMNS, events_beside, events_path
 from .output import OutputWriter
+from .recorded_run import owning_folder
 from .recording import read
 
 

@@ -17,8 +17,8 @@ import pyarrow.parquet
 from ..engine.errors import FlowemgError, warn
 from ..engine.files import explained, replacing
 from ..engine.streams import Array, Chunk, Spec, gather
-from .layout import is_number
 from .table import UNIT
+from .text.layout import is_number
 
 _BATCH_CHUNKS = 1024
 _BATCH_VALUES = 1 << 19

@@ -13,14 +13,14 @@ from ..engine.errors import FlowemgError, listed, located
 from ..engine.files import explained
 from ..engine.streams import Event, Stream
 from ..engine.units import hertz
-from .contents import file_streams
-from .folder import RecordedRun, owning_folder
 from .formats import open_contents
 from .manifest import EVENTS
-from .roles import Pick
-from .streams import common_unit
+from .meaning.roles import Pick
+from .meaning.selection import file_streams
+from .meaning.table_streams import common_unit
+from .meaning.views import find_signal, remaining_views, target_views, with_channels
+from .recorded_run import RecordedRun, owning_folder
 from .table import Column, Hints
-from .views import find_signal, remaining_views, target_views, with_channels
 
 
 @dataclass(frozen=True)

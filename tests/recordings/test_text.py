@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from flowemg import FlowemgError, FlowemgWarning
-from flowemg.recordings import read, text
+from flowemg.recordings import read
+from flowemg.recordings.text import rows as text
 
 pytestmark = pytest.mark.filterwarnings("error")
 

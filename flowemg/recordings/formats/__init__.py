@@ -6,14 +6,15 @@ from importlib.metadata import entry_points
 from pathlib import Path
 
 from ...engine.errors import FlowemgError, warn
-from ..encoding import unzipped
 from ..table import Contents, Format, Hints
-from ..text import is_text, open_text
-from .arrays import open_npy, open_raw
+from ..text.encoding import unzipped
+from ..text.rows import is_text, open_text
 from .bids import open_with_sidecars
+from .binary import open_npy, open_raw
 from .c3d import is_c3d, open_c3d
 from .delsys import is_discover, is_emgworks, open_discover, open_emgworks
 from .edf import is_edf
+from .events import events_beside
 from .hdf5 import is_hdf5, open_hdf5
 from .matlab import is_matlab, open_matlab
 from .myo import is_myo, open_myo
@@ -22,7 +23,6 @@ from .npz import is_npz, open_npz
 from .openbci import is_openbci, open_openbci
 from .opensignals import is_opensignals, open_opensignals
 from .parquet import open_parquet
-from .sidecars import events_beside
 from .vicon import is_vicon, open_vicon
 from .wav import is_wav, open_wav
 from .wfdb import has_header, is_wfdb, open_wfdb

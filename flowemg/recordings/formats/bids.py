@@ -13,7 +13,7 @@ from ...engine.files import read_text
 from ...engine.units import unit_factor
 from ..table import Contents, Hints, Table
 from .edf import open_edf
-from .sidecars import as_events
+from .events import as_events
 
 Row = Mapping[str, str]
 

@@ -10,10 +10,10 @@ import numpy as np
 
 from ...engine.errors import FlowemgError
 from ...engine.streams import Chunk
-from ..encoding import open_lines
-from ..layout import split
 from ..table import Column, Contents, Hints, Table
-from .exports import (
+from ..text.encoding import open_lines
+from ..text.layout import split
+from .vendor_text import (
     TIME,
     Export,
     emg_hint,

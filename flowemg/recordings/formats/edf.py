@@ -11,7 +11,7 @@ from ...engine.files import decode
 from ...engine.streams import NO_LABEL, Array, Chunk
 from ..table import BLOCK_VALUES, Column, Contents, Hints, Table, block_rows
 from .edf_header import BDF_MARK, Header, Signal, damaged, read_header
-from .sidecars import Annotation, as_events
+from .events import Annotation, as_events
 
 _TIMING = re.compile(rb"([+-]\d+\.?\d*)(?:\x15(\d+\.?\d*)?)?")
 _MOST_BYTES = 32 * BLOCK_VALUES

@@ -11,7 +11,7 @@ from ...engine.errors import needs_extra
 from ...engine.streams import Array
 from ..table import Contents, Hints
 from .damage import damaged
-from .named import Leaf, cell_leaves, contents
+from .named_arrays import Leaf, cell_leaves, contents
 
 _DEEPEST = 12
 _SMALL = 4096

@@ -10,7 +10,7 @@ from ...engine.errors import FlowemgError
 from ..table import Contents, Hints
 from .damage import damaged
 from .hdf5 import open_hdf5
-from .named import Leaf, cell_leaves, contents
+from .named_arrays import Leaf, cell_leaves, contents
 
 
 def is_matlab(start: bytes) -> bool:

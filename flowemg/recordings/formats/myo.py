@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ...engine.files import decode
 from ..table import Column, Contents, Hints
-from .exports import Export, has_line, part, separator_of
+from .vendor_text import Export, has_line, part, separator_of
 
 _NAMES = [f"emg{number}" for number in range(1, 9)]
 _HEADER = r"\W+".join(["timestamp", *_NAMES]) + r"\W*$"

@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 
 from ...engine.streams import Chunk
-from ..layout import split
 from ..table import Column, Contents, Hints, time_unit
-from .exports import (
+from ..text.layout import split
+from .vendor_text import (
     TIME,
     Export,
     emg_hint,

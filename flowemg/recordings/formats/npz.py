@@ -6,7 +6,7 @@ import numpy as np
 
 from ..table import Contents, Hints
 from .damage import damaged
-from .named import Tree, contents
+from .named_arrays import Tree, contents
 
 
 def is_npz(start: bytes) -> bool:

@@ -4,9 +4,9 @@ import re
 from pathlib import Path
 
 from ...engine.errors import FlowemgError
-from ..layout import is_number, split
 from ..table import Column, Contents, Hints
-from .exports import (
+from ..text.layout import is_number, split
+from .vendor_text import (
     Export,
     counted,
     events,

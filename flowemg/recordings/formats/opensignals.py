@@ -6,7 +6,16 @@ from typing import Any
 
 from ...engine.errors import FlowemgError
 from ..table import Column, Contents, Hints
-from .exports import Export, counted, emg_hint, has_line, left_out, part, separator_of, stated_rate
+from .vendor_text import (
+    Export,
+    counted,
+    emg_hint,
+    has_line,
+    left_out,
+    part,
+    separator_of,
+    stated_rate,
+)
 
 _UNNAMED = ("", "RAW", "CUSTOM")
 

@@ -8,10 +8,10 @@ from pathlib import Path
 
 from ...engine.errors import FlowemgError
 from ...engine.streams import Chunk
-from ..encoding import open_lines
-from ..layout import is_filler, split
 from ..table import Column, Contents, Hints, Table
-from .exports import Export, emg_hint, events, has_line, number, part, separator_of, stated_rate
+from ..text.encoding import open_lines
+from ..text.layout import is_filler, split
+from .vendor_text import Export, emg_hint, events, has_line, number, part, separator_of, stated_rate
 
 _FIRST = "Devices|Events|Trajectories|Joints|Model Outputs|Segments|Gait Cycle Parameters"
 _TITLE = re.compile(r'"?([A-Z][A-Za-z ]+)"?[,;|\s"]*$')

@@ -14,8 +14,8 @@ import numpy as np
 
 from ...engine.errors import FlowemgError, needs_extra, warn
 from ...engine.streams import Chunk
-from ..roles import label_text
-from ..streams import distinct
+from ..meaning.roles import label_text
+from ..meaning.table_streams import distinct
 from ..table import Column, Contents, Hints, Table
 
 _DAMAGED = "this XDF file is cut off or damaged"

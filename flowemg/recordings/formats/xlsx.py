@@ -9,7 +9,7 @@ from pathlib import Path
 
 from ...engine.errors import FlowemgError, listed, needs_extra, warn
 from ..table import Contents, Hints
-from ..text import text_tables
+from ..text.rows import text_tables
 
 
 def is_xlsx(start: bytes) -> bool:

@@ -10,8 +10,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TextIO
 
-from ..engine.errors import FlowemgError
-from ..engine.files import decode
+from ...engine.errors import FlowemgError
+from ...engine.files import decode
 
 _GZIP = b"\x1f\x8b\x08"
 

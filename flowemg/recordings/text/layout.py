@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import islice
 
-from ..engine.errors import FlowemgError
-from .table import UNIT, Column
+from ...engine.errors import FlowemgError
+from ..table import UNIT, Column
 
 _COMMENT = re.compile(r"\s*(%|//|#(?!N/A|[A-Z/0]+[!?]|#+[,;\t]))")  # but no spreadsheet error
 MISSING = ("", "NA", "N/A", "n/a", "#N/A", "null", "NULL", "None")

@@ -4,12 +4,12 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from ..engine.errors import FlowemgError, listed, warn
-from ..engine.streams import Stream
-from .clock import Rates
+from ...engine.errors import FlowemgError, listed, warn
+from ...engine.streams import Stream
+from ..table import Column, Contents, Table
 from .roles import Pick, assign, pick_columns
-from .streams import distinct, event_stream, table_streams
-from .table import Column, Contents, Table
+from .table_streams import distinct, event_stream, table_streams
+from .timing import Rates
 from .views import find_signal, remaining_views, target_views
 
 

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..engine.errors import FlowemgError, listed, suggest
-from ..engine.streams import Chunk, Event, Spec, Stream
+from ...engine.errors import FlowemgError, listed, suggest
+from ...engine.streams import Chunk, Event, Spec, Stream
+from ..table import Column
 from .roles import Pick, label_text, pick_columns
-from .table import Column
 
 
 @dataclass(frozen=True)

@@ -7,13 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
-from ..engine.errors import listed, located, warn
-from ..engine.files import explained
-from ..engine.streams import Array, Chunk, Spec, Stream
-from ..engine.units import unit_factor
-from .clock import Clock, Rates, settle
+from ...engine.errors import listed, located, warn
+from ...engine.files import explained
+from ...engine.streams import Array, Chunk, Spec, Stream
+from ...engine.units import unit_factor
+from ..table import SECONDS, Column, Table
 from .roles import Roles, label_text
-from .table import SECONDS, Column, Table
+from .timing import Clock, Rates, settle
 
 
 def table_streams(

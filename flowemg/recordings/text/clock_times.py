@@ -8,8 +8,8 @@ from datetime import datetime
 import numpy as np
 import pyarrow as pa
 
-from ..engine.errors import FlowemgError
-from ..engine.streams import Array
+from ...engine.errors import FlowemgError
+from ...engine.streams import Array
 
 _CLOCK = (
     r"(?i)^\s*(?P<date>[^:]*?\d[T ,_]+)?(?:(?P<hour>\d+):)?(?P<minute>\d\d?):(?P<second>\d\d?)"

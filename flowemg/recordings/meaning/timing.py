@@ -8,12 +8,12 @@ from pathlib import Path
 
 import numpy as np
 
-from ..engine.binding import RATE_TOLERANCE
-from ..engine.errors import FlowemgError, warn
-from ..engine.streams import Array
+from ...engine.binding import RATE_TOLERANCE
+from ...engine.errors import FlowemgError, warn
+from ...engine.streams import Array
+from ..table import SECONDS, Table
+from .dropouts import Timing, UnusableTimesError, measure
 from .roles import Roles
-from .stamps import Timing, UnusableTimesError, measure
-from .table import SECONDS, Table
 
 Rates = tuple[float | None, float | None, float | None]
 """The rate that overrules a file, the one that yields to it, and the last resort."""

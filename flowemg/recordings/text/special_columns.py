@@ -6,12 +6,12 @@ from itertools import repeat
 
 import numpy as np
 
-from ..engine.streams import Array
-from .daytime import is_clock, is_date, seconds
+from ...engine.streams import Array
+from ..meaning.dropouts import unwrapped
+from ..meaning.roles import LABELS, is_index, stated_time_unit
+from ..table import SECONDS, Column, Table
+from .clock_times import is_clock, is_date, seconds
 from .layout import MISSING
-from .roles import LABELS, is_index, stated_time_unit
-from .stamps import unwrapped
-from .table import SECONDS, Column, Table
 
 Rows = Sequence[Sequence[str]]
 

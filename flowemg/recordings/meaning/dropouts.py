@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..engine.errors import FlowemgError
-from ..engine.streams import Array
+from ...engine.errors import FlowemgError
+from ...engine.streams import Array
 
 _BLOCK = 1 << 16
 

@@ -12,7 +12,7 @@ import numpy as np
 from ...engine.errors import FlowemgError, listed, suggest
 from ...engine.streams import Array, Chunk
 from ...engine.units import hertz
-from ..roles import label_text
+from ..meaning.roles import label_text
 from ..table import Column, Contents, Hints, Table, block_rows
 
 

@@ -15,11 +15,11 @@ import numpy as np
 from ...engine.errors import FlowemgError, listed, warn
 from ...engine.files import decode
 from ...engine.streams import Array, Chunk
-from ..encoding import open_lines
-from ..layout import Layout, is_filler, is_number, split
-from ..roles import label_text
+from ..meaning.roles import label_text
 from ..table import Column, Table
-from ..text import text_table
+from ..text.encoding import open_lines
+from ..text.layout import Layout, is_filler, is_number, split
+from ..text.rows import text_table
 
 TIME = Column("time", "s")
 _HEAD_LINES = 600

@@ -9,9 +9,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ..engine.errors import FlowemgError, listed, suggest, warn
-from ..engine.streams import NO_LABEL, Array
-from .table import Column, Table, time_unit
+from ...engine.errors import FlowemgError, listed, suggest, warn
+from ...engine.streams import NO_LABEL, Array
+from ..table import Column, Table, time_unit
 
 Pick = str | int
 """A column's name, a glob pattern, or its position from 1."""

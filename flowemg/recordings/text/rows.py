@@ -14,12 +14,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from ..engine.errors import FlowemgError, warn
-from ..engine.streams import Array
-from .columns import split_by_rate, with_clock, with_counters_unwrapped
+from ...engine.errors import FlowemgError, warn
+from ...engine.streams import Array
+from ..table import Contents, Hints, Table
 from .encoding import is_text, open_lines
 from .layout import MISSING, Layout, is_filler, is_number, sniff, split, unguarded
-from .table import Contents, Hints, Table
+from .special_columns import split_by_rate, with_clock, with_counters_unwrapped
 
 __all__ = ["first_lines", "is_text", "open_text", "text_table", "text_tables"]
 
