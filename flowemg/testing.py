@@ -64,7 +64,9 @@ def check_model(model: Graph, seed: int = 0) -> None:
     """Check that chunking, reloading and later samples change nothing, and that a gap resets."""
     random, end = np.random.default_rng(seed), float(_SECONDS)
     inputs = _inputs(model, seed)
-    model = (quiet := model.without_sinks()).with_outputs(list(quiet.runner().plan.specs))
+    model = (quiet := model.without_sinks().without_safety()).with_outputs(
+        list(quiet.runner().plan.specs)
+    )
     whole = _run(model, inputs, [end])
     for name, rows in whole.items():
         _require(len(rows) > 0, f"{name} gave no rows")

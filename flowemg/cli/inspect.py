@@ -112,7 +112,7 @@ def _signal(name: str, stream: Stream) -> dict[str, Any]:
     from ..engine.node import Source
 
     inlet, rows, first, start = Inlet(Source(), stream.spec), 0, [], 0.0
-    inlet.say = lambda note: None  # the summary names flat channels
+    inlet.watch.say = lambda note: None  # the summary names flat channels
     for chunk in filter(len, stream.chunks()):
         if not rows:
             first, start = chunk.data[0].tolist(), chunk.times.item(0)

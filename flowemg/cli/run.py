@@ -107,7 +107,8 @@ def play(
     has_classes = runner.outputs[first].form == "labels"
 
     def status() -> list[str]:
-        return [*_source_lines(running), _latest(first, latest) if latest else ""]
+        why = f" (SAFE VALUE: {cause})" if (cause := runner.safe.get(first)) else ""
+        return [*_source_lines(running), _latest(first, latest) + why if latest else ""]
 
     with live_status(status), stopping(running.stop):
         for results in running:
@@ -130,6 +131,10 @@ def play(
         for name, rows_dropped in totals["dropped"].items():
             if rows_dropped:
                 print(f"{name}: too slow, so {rows_dropped:,} rows were dropped")
+        for guard in runner.guards:
+            if guard.count:
+                times = "once" if guard.count == 1 else f"{guard.count:,} times"
+                print(f"{guard.name}: went to its safe value, {guard.value}, {times}")
         if first not in runner.counts:
             by_class = ", ".join(f"{label} {count:,}" for label, count in decided.most_common())
             print(f"{first}: {running.decisions:,} decisions" + f" ({by_class})" * bool(decided))

@@ -7,7 +7,7 @@ import threading
 import time
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Annotated
+from typing import Annotated, ClassVar
 
 from .errors import FlowemgError
 from .node import Node, Source
@@ -101,6 +101,11 @@ class Sink(Node):
     """Cycles that may wait for it. Past that a live run drops the oldest, and counts its rows."""
 
     takes = ("numbers", "labels")
+    fails_safe: ClassVar[bool | None] = None
+    """Whether it is sent a safe value. By default it is, if its input has one."""
+
+    def check_safe(self, value: Array) -> None:
+        """Called after `setup` with its safe value as one row, to refuse what it cannot send."""
 
     def open(self) -> None:
         """Called after `setup`, before the first cycle."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import importlib
+import math
 import os
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -15,7 +16,9 @@ from typing import TYPE_CHECKING, Any, Self
 from .devices import Sink
 from .errors import FlowemgError, listed, located, suggest, warn
 from .flow import Connectable, Flow, flow_of
+from .limits import MOST_NODES
 from .node import Node, Source, order_inputs
+from .params import checked
 from .streams import Spec
 from .units import seconds
 
@@ -23,6 +26,8 @@ if TYPE_CHECKING:
     from .runner import Runner
 
 Wiring = Mapping[str, tuple[Node, Sequence[str] | Mapping[str, str]]]
+SafeValue = bool | str | float | Sequence[float]
+SAFE_AFTER, SOONEST_SAFE = "300 ms", 0.02
 
 
 def node_of(reference: str) -> str:
@@ -35,7 +40,8 @@ class Graph:
 
     Give it the ends of the branches: `Graph(Input() >> Window("250 ms") >> Features(["mav"]))`.
     `budget` is the time allowed for a cycle, hop and computing together. `outputs` defaults to
-    the nodes that nothing reads.
+    the nodes that nothing reads. A decision that is `safe_after` overdue goes to its safe value:
+    rest or 0, unless `safe` gives that output or sink another, or False for none.
     """
 
     def __init__(
@@ -44,10 +50,15 @@ class Graph:
         name: str = "",
         budget: str | None = None,
         outputs: Sequence[str] = (),
+        safe: Mapping[str, SafeValue] | None = None,
+        safe_after: str = SAFE_AFTER,
         origin: str = "",
     ) -> None:
         self.name, self.budget, self.origin = name, budget, origin
         self.listed_outputs = (outputs,) if isinstance(outputs, str) else tuple(outputs)
+        with self.at(), located("safe"):
+            self.safe: Mapping[str, SafeValue] = checked(safe or {}, Mapping[str, SafeValue])
+        self.safe_after = safe_after
         self.trained_on: Mapping[str, Spec] = {}
         """For a model, what each source gave in training."""
         self.read_options: Mapping[str, Any] = {}
@@ -56,6 +67,9 @@ class Graph:
         self.inputs: dict[str, tuple[str, ...]] = {}
         by_name = branches[0] if len(branches) == 1 else None
         wiring = by_name if isinstance(by_name, Mapping) else _wire(map(flow_of, branches))
+        if len(wiring) > MOST_NODES:
+            with self.at():
+                raise FlowemgError(f"{len(wiring):,} nodes are over the limit of {MOST_NODES}.")
         for key, (node, inputs) in wiring.items():
             with self.at(key):
                 if not re.fullmatch(r"[\w-]+", key):
@@ -65,6 +79,14 @@ class Graph:
         self._check()
         for key, inputs in self.inputs.items():
             self.inputs[key] = tuple(map(self._past_sinks, inputs))
+        for key in self.safe.keys() - self._ends():
+            with self.at():
+                ends = sorted(self._ends())
+                raise FlowemgError(f'safe: "{key}" is no output or sink. {suggest(key, ends)}')
+
+    def _ends(self) -> set[str]:
+        sinks = [name for name, node in self.nodes.items() if isinstance(node, Sink)]
+        return {*self.outputs, *sinks, *(self.inputs[name][0] for name in sinks)}
 
     def _past_sinks(self, reference: str) -> str:
         """To read a sink is to read what it reads, so that sinks can follow one another."""
@@ -106,6 +128,14 @@ class Graph:
             if self.budget is not None:
                 with located("budget"):
                     seconds(self.budget)
+            with located("safe_after"):
+                if self.grace < SOONEST_SAFE:
+                    raise FlowemgError(f'{self.safe_after} is too soon. Give "20 ms" or more.')
+
+    @property
+    def grace(self) -> float:
+        """`safe_after` in seconds."""
+        return math.inf if self.safe_after == "never" else seconds(self.safe_after)
 
     @property
     def outputs(self) -> tuple[str, ...]:
@@ -175,6 +205,7 @@ class Graph:
         twin = copy.copy(self)
         twin.listed_outputs = (outputs,) if isinstance(outputs, str) else tuple(outputs)
         twin._check()
+        twin.safe = {name: value for name, value in self.safe.items() if name in twin._ends()}
         return twin
 
     def without_sinks(self) -> Self:
@@ -182,6 +213,12 @@ class Graph:
         twin = copy.copy(self)
         twin.nodes = {name: n for name, n in self.nodes.items() if not isinstance(n, Sink)}
         twin.inputs = {name: self.inputs[name] for name in twin.nodes}
+        return twin.with_outputs(self.listed_outputs)
+
+    def without_safety(self) -> Self:
+        """The same graph or model, giving only what its nodes compute."""
+        twin = copy.copy(self)
+        twin.safe_after = "never"
         return twin
 
     def with_params(self, changes: Mapping[str, Any]) -> Graph:

@@ -8,12 +8,19 @@ import tomli_w
 
 from .errors import FlowemgError, located, suggest
 from .files import only_keys, parse_toml
-from .graph import Graph
+from .graph import SAFE_AFTER, Graph, SafeValue
 from .node import Node, Source
 from .params import checked
 from .registry import node_kind, node_kinds
 
-_SETTINGS = {"name": str, "budget": str, "outputs": Sequence[str]}
+SETTINGS: Mapping[str, Any] = {
+    "name": str,
+    "budget": str,
+    "outputs": Sequence[str],
+    "safe": Mapping[str, SafeValue],
+    "safe_after": str,
+}
+"""The keys of [graph]."""
 
 
 def from_toml(text: str, origin: str = "", folder: Path = Path()) -> Graph:
@@ -31,10 +38,10 @@ def from_toml(text: str, origin: str = "", folder: Path = Path()) -> Graph:
 def _build(settings: dict[str, Any], tables: dict[str, Any], origin: str, folder: Path) -> Graph:
     prefix = f"{origin}, " if origin else ""
     with located(f"{prefix}[graph]"):
-        only_keys(settings, _SETTINGS)
+        only_keys(settings, SETTINGS)
         for key, value in settings.items():
             with located(key):
-                settings[key] = checked(value, _SETTINGS[key])
+                settings[key] = checked(value, SETTINGS[key])
     wiring: dict[str, tuple[Node, Sequence[str] | Mapping[str, str]]] = {}
     for name, table in tables.items():
         with located(f'{prefix}node "{name}"'):
@@ -57,7 +64,13 @@ def _node(table: object) -> Node:
 
 
 def _settings(graph: Graph) -> dict[str, Any]:
-    settings = {"name": graph.name, "budget": graph.budget, "outputs": list(graph.listed_outputs)}
+    settings = {
+        "name": graph.name,
+        "budget": graph.budget,
+        "outputs": list(graph.listed_outputs),
+        "safe": dict(graph.safe),
+        "safe_after": graph.safe_after != SAFE_AFTER and graph.safe_after,
+    }
     return {key: value for key, value in settings.items() if value}
 
 
@@ -92,6 +105,14 @@ def to_toml(graph: Graph) -> str:
     )
 
 
+def hint(graph: Graph, key: str, kind: type[Node] | None = None) -> Any:
+    """What "node.param" may be set to; with `kind`, once the node is of that kind."""
+    name, _, param = key.partition(".")
+    if name not in graph.nodes:
+        return SafeValue if param.startswith("safe.") else SETTINGS.get(param, str)
+    return (kind or graph.nodes[name]).parameters().get(param, str | Sequence[str])
+
+
 def changed(graph: Graph, changes: Mapping[str, Any]) -> Graph:
     """The graph with each "node.param" set to its value."""
     settings, tables = _settings(graph), {name: _table(graph, name) for name in graph.nodes}
@@ -117,7 +138,10 @@ def changed(graph: Graph, changes: Mapping[str, Any]) -> Graph:
             tables[name] = {
                 k: v for k, v in tables[name].items() if k in kept or f"{name}.{k}" in changes
             }
-        tables.get(name, settings)[param] = value
+        if name not in tables and param.startswith("safe."):
+            settings.setdefault("safe", {})[param.removeprefix("safe.")] = value
+        else:
+            tables.get(name, settings)[param] = value
     twin = _build(settings, tables, graph.origin, next(iter(graph.nodes.values())).folder)
     twin.trained_on, twin.read_options = graph.trained_on, graph.read_options
     for name in trained:

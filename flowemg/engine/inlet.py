@@ -1,22 +1,35 @@
 """Where samples enter a graph: every loss is found, counted, and bridged or made a gap."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .binding import conversion
-from .errors import FlowemgError, listed, warn
+from .channel_watch import ChannelWatch, look
+from .errors import FlowemgError, listed
 from .kernels import kernel
 from .node import Source
-from .streams import SAME_TIME, Array, Chunk, Event, Gap, Spec, Watermark, Wire, as_rows, as_times
+from .streams import (
+    SAME_TIME,
+    Array,
+    Chunk,
+    Event,
+    Gap,
+    Note,
+    Spec,
+    Watermark,
+    Wire,
+    as_rows,
+    as_times,
+)
 from .units import seconds
 
 LARGEST = 1e100
 """Larger values would overflow when squared and summed, so they count as missing, like NaN."""
-FLAT_SECONDS = 0.5
+SILENCE = "silence"
+"""The note that a live source has sent nothing for the graph's `safe_after`."""
 
 
 @dataclass
@@ -33,36 +46,30 @@ class Counts:
     gap_seconds: float = 0.0
     flat: list[str] = field(default_factory=list)
     """Channels that stayed at one value for long, as that of a loose electrode does."""
+    clipped: list[str] = field(default_factory=list)
+    """Channels that stayed at their extremes for most of a time."""
 
     def __str__(self) -> str:
         lost = f"{self.lost:,} lost" + f" ({self.bridged:,} bridged)" * bool(self.bridged)
         gaps = f"{self.gaps} gap{'s' * (self.gaps != 1)}"
         gaps += f" ({self.gap_seconds:.3f} s)" * bool(self.gap_seconds)
         flat = f"; flat: {listed(self.flat)}" * bool(self.flat)
-        return f"{self.samples:,} samples, {lost}, {gaps}{flat}"
+        clipped = f"; clipped: {listed(self.clipped)}" * bool(self.clipped)
+        return f"{self.samples:,} samples, {lost}, {gaps}{flat}{clipped}"
 
 
 @kernel(reorder=True)
-def _inspect(data: Array, times: Array, last: float, period: float, flat: Array) -> float:
-    """-1 if a row is missing or unsound. Else the most rows for which a channel has been flat.
-
-    `flat` keeps each channel's newest value, and for how many rows it has had that value.
-    """
-    rows, faults, longest = len(data), 0, 0.0
+def _inspect(
+    data: Array, times: Array, last: float, period: float, state: Array, pace: Array
+) -> int:
+    """-1 if a row is missing or unsound. Else what `look` gives: one call costs less than two."""
+    faults = 0
     for value in data.ravel():
         faults += not abs(value) < LARGEST
     for time in times:
         faults += not (0 < time - last < 1.5 * period or last == -math.inf)
         last = time
-    if faults:
-        return -1.0
-    for channel in range(data.shape[1]):
-        value, same = data[-1, channel], 1
-        while same < rows and data[-1 - same, channel] == value:
-            same += 1
-        flat[1, channel] = same + flat[1, channel] * (same == rows and flat[0, channel] == value)
-        flat[0, channel], longest = value, max(longest, flat[1, channel])
-    return longest
+    return -1 if faults else look(data, state, pace)
 
 
 @kernel()
@@ -81,21 +88,22 @@ class Inlet(Wire):
         super().__init__()
         self.given = given
         self.spec = (expected or given).replace(name=source.name)
-        self.counts = Counts()
-        self.say: Callable[[str], None] = warn
+        self.watch = watch = ChannelWatch(source, self.spec)
+        self.counts = Counts(flat=watch.flat, clipped=watch.clipped)
         self._columns, self._factor = conversion(given, expected) if expected else (None, 1.0)
         self._period = 1 / given.rate if given.rate and given.classes is None else 0.0
         self._rate = float(given.rate) if given.rate else None
         self._max_gap = seconds(source.max_gap, given.rate or 1)
         self._first_times: list[float] = []
-        self._flat_rows = max(FLAT_SECONDS * (given.rate or 0), 100)
-        self._flat = np.zeros((2, len(self.spec.channels)))
-        _stamp(np.empty(0), 0.0, 0, 1.0)  # so that the first push need not compile it
+        _stamp(np.empty(0), 0.0, 0, 1.0)  # so that no cycle need compile these
+        look(np.empty((0, 0)), watch.state, watch.pace)
         self.reset()
 
     def reset(self) -> None:
         self.horizon = -math.inf
         self.newest = -math.inf
+        self.is_silent = False
+        self.watch.reset()
         self._last: Chunk | None = None  # the latest sound chunk, unless a gap came after it
         self._last_time = -math.inf
         self._unsound = 0  # rows dropped since then, and counted already
@@ -124,6 +132,7 @@ class Inlet(Wire):
 
     def take(self, event: Event) -> list[Chunk | Gap]:
         if isinstance(event, Chunk):
+            self.is_silent = False
             # Kernels are compiled for writable arrays in C order, and a reader's may be neither.
             if not (event.data.flags.carray and event.times.flags.carray):
                 event = Chunk(event.data.copy(), event.times.copy())
@@ -132,6 +141,8 @@ class Inlet(Wire):
             return self._break_off(event.time)
         if isinstance(event, Watermark):
             self.horizon = max(self.horizon, event.time)
+        elif isinstance(event, Note) and event.kind == SILENCE:
+            self.is_silent = True
         return []
 
     def _take_chunk(self, chunk: Chunk) -> list[Chunk | Gap]:
@@ -153,16 +164,15 @@ class Inlet(Wire):
 
     def _accept(self, chunk: Chunk, after: float) -> bool:
         """Take note of rows that are sound and follow on from the time `after`, if they do."""
-        flat_rows = _inspect(chunk.data, chunk.times, after, self._period, self._flat)
-        if flat_rows < 0:
+        watch, data, times = self.watch, chunk.data, chunk.times
+        row = _inspect(data, times, after, self._period, watch.state, watch.pace)
+        if row < 0:
             return False
         self._last = chunk
-        self._last_time = self.horizon = chunk.times.item(-1)
-        if flat_rows >= self._flat_rows:
-            flat = (self.spec.channels[i] for i in np.flatnonzero(self._flat[1] >= self._flat_rows))
-            if new := [channel for channel in flat if channel not in self.counts.flat]:
-                self.counts.flat += new
-                self.say(f'"{self.spec.name}" is flat on {listed(new)}, which can mislead a model.')
+        self._last_time = self.horizon = times.item(-1)
+        while row < len(times):
+            watch.changed(times.item(row))
+            row = look(data, watch.state, watch.pace)
         return True
 
     def _check_pace(self, times: Array) -> None:

@@ -9,19 +9,18 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import MISSING, dataclass, field, fields
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar, Self, dataclass_transform, get_type_hints
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self, dataclass_transform, get_type_hints
 
 from .errors import FlowemgError, located, suggest
 from .files import only_keys
 from .flow import Connectable, Flow
+from .limits import MOST_SAMPLES
 from .params import Duration, checked, describe
 from .streams import Array, Chunk, Spec, Stream
 from .units import seconds
 
 if TYPE_CHECKING:
     from .training_set import TrainingSet
-
-MOST_SAMPLES = 10_000_000
 
 
 @dataclass_transform(eq_default=False, field_specifiers=(field,))
@@ -108,6 +107,11 @@ class Node(_Parameters, Connectable):
     @property
     def trainable(self) -> bool:
         return type(self).fit is not Node.fit
+
+    @property
+    def decides(self) -> bool:
+        """Whether its output, and all that is made of it, has a safe value without being asked."""
+        return any(getattr(self, param) for param in self.target_params)
 
     @property
     def patience(self) -> float:
@@ -224,6 +228,10 @@ class Source(Node):
     """Which stream to take where there are several; by default the one named like the node."""
     max_gap: Duration = field(default="25 ms", kw_only=True)
     """A shorter loss is filled with the last sample and counted; any other is a gap."""
+    dead_channel: Literal["safe", "continue", "stop"] = field(default="safe", kw_only=True)
+    """While a channel is flat or clipped: give safe values, go on deciding, or end the run."""
+    may_be_dead: Sequence[str] = field(default=(), kw_only=True)
+    """Channels in which that is normal. Training adds those dead in half of its trials or more."""
 
     argument: ClassVar[str] = "stream"
     """The parameter that `--source KIND:VALUE` sets."""

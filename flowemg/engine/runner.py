@@ -12,6 +12,7 @@ from .errors import FlowemgError, listed, suggest
 from .graph import Graph
 from .inlet import Counts, Inlet
 from .plan import Plan
+from .safety import guards
 from .step import Step
 from .streams import END, Chunk, Event, Spec, Watermark, Wire, gather
 
@@ -21,15 +22,15 @@ class Runner:
 
     def __init__(self, graph: Graph, sources: Mapping[str, Spec]) -> None:
         self.graph, self._given = graph, sources
-        self._build()
+        self._build(graph.without_safety())
         self.first_output = self._warm_up()
         """Seconds from the first sample to the first row of an output that has a rate."""
-        self._build()  # anew, so that nothing of the warm-up is remembered
+        self._build(graph)  # anew, so that nothing of the warm-up is remembered
         for step in self.steps:
             step.node.keeps_adapted = True
 
-    def _build(self) -> None:
-        graph, self._inlets = self.graph, {}
+    def _build(self, graph: Graph) -> None:
+        self._inlets = {}
         for name, source in graph.sources.items():
             with graph.at(name):
                 self._inlets[name] = Inlet(source, self._given[name], graph.trained_on.get(name))
@@ -37,8 +38,12 @@ class Runner:
         self.outputs = {output: plan.specs[output] for output in graph.outputs}
         """The spec of each output."""
         read = {*plan.nodes, *self.outputs, *(r for inputs in plan.inputs.values() for r in inputs)}
-        self._wires = wires = {reference: Wire() for reference in read} | self._inlets
+        wires: Mapping[str, Wire] = {reference: Wire() for reference in read} | self._inlets
         self.steps = [Step(plan, name, wires) for name in plan.nodes if name not in self._inlets]
+        self.guard_of = guards(plan, wires)
+        """For each output and sink that has a safe value, what gives it."""
+        self.guards = list(dict.fromkeys(self.guard_of.values()))
+        self._wires = wires = {**wires, **self.guard_of}
         self._results = [(n, wires[n], spec, gather([], spec)) for n, spec in self.outputs.items()]
         inlets = list(self._inlets.values())
         self._only = inlets[0] if len(inlets) == 1 else None
@@ -116,6 +121,8 @@ class Runner:
     def _cycle(self) -> dict[str, Chunk]:
         for step in self.steps:
             step.run()
+        for guard in self.guards:
+            guard.run()
         results = {}
         for name, wire, spec, nothing in self._results:
             if wire.events:
@@ -135,6 +142,8 @@ class Runner:
         """Start a new trial: time begins again and every node forgets. The counts go on."""
         for inlet in self._inlets.values():
             inlet.reset()
+        for guard in self.guards:
+            guard.reset()
         for step in self.steps:
             step.node.keeps_adapted = False
             step.reset()
@@ -153,6 +162,11 @@ class Runner:
     def counts(self) -> dict[str, Counts]:
         """For each source, the samples received, lost and bridged, and the gaps."""
         return {name: inlet.counts for name, inlet in self._inlets.items()}
+
+    @property
+    def safe(self) -> dict[str, str]:
+        """The outputs and sinks that are at their safe value now, each with the reason."""
+        return {name: guard.cause for name, guard in self.guard_of.items() if guard.cause}
 
     @property
     def late(self) -> dict[str, int]:

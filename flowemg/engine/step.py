@@ -7,6 +7,11 @@ from .plan import Plan
 from .streams import Chunk, Gap, Wire
 
 
+def has_joins(plan: Plan) -> bool:
+    """Only joins hold rows back, so without them no wire but an inlet keeps its horizon."""
+    return any(len(inputs) > 1 for inputs in plan.inputs.values())
+
+
 class Step:
     """Takes a node's inputs from their wires, and fills those of its outputs that have one."""
 
@@ -21,8 +26,7 @@ class Step:
         )
         specs = [plan.specs[reference] for reference in plan.inputs[name]]
         self.join = Join(specs, self.node.patience) if len(specs) > 1 else None
-        # Only joins ask how far a stream is complete, and most graphs have none.
-        self._has_horizon = any(len(inputs) > 1 for inputs in plan.inputs.values())
+        self._has_horizon = has_joins(plan)
         self._process = self.node.process
         self.node.reset()
 

@@ -56,7 +56,14 @@ def fit(
             runner.add(node)
     sources = [name for name in order if isinstance(model.nodes[name], Source)]
     model.trained_on = {name: runner.plan.specs[name] for name in sources}
+    _excuse_dead_channels(model, runner)
     return model
+
+
+def _excuse_dead_channels(model: Graph, runner: TrialRunner) -> None:
+    """A model that has learned without a channel must not go to its safe value for want of it."""
+    for name, source in model.sources.items():
+        source.may_be_dead = [*source.may_be_dead, *runner.mostly_dead(name)]
 
 
 def _require_trials(dataset: Dataset) -> None:
@@ -106,6 +113,7 @@ def _update(model: Graph, dataset: Dataset, progress: Progress | None) -> Graph:
     if not updated:
         with model.at():
             raise FlowemgError("none of its nodes can be updated, as lda can. Train from scratch.")
+    _excuse_dead_channels(model, runner)
     return model
 
 

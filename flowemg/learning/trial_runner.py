@@ -3,6 +3,7 @@
 import hashlib
 import json
 import uuid
+from collections import Counter
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from itertools import groupby, pairwise
 
@@ -52,6 +53,14 @@ class TrialRunner:
         self.graph, self.plan, self._dataset, self._cache = graph, Plan(graph), dataset, cache
         self._digests: dict[str, str] = {}
         self._opened: tuple[Trial, Mapping[str, Stream]] | None = None
+        self._dead: dict[str, dict[Trial, set[str]]] = {}
+
+    def mostly_dead(self, source: str) -> list[str]:
+        """The channels that were dead in half of the trials read, or more; unless all were."""
+        trials, channels = self._dead.get(source, {}).values(), self.plan.specs[source].channels
+        counts = Counter(channel for dead in trials for channel in dead)
+        found = [name for name in channels if 0 < counts[name] >= len(trials) / 2]
+        return found if len(found) < len(channels) else []
 
     def add(self, node: Node) -> Node:
         """Plan a node, or plan it anew now that it has learned. Returns the copy that is set up."""
@@ -150,9 +159,10 @@ class TrialRunner:
         stream = self._stream(source, trial)
         is_target = source.name not in self.graph.sources  # a force may well rest at one value
         with located(trial.origin):
-            inlet = Inlet(source, stream.spec, expected)
-            inlet.say = lambda note: None if is_target else warn(f"{trial.origin}: {note}")
+            inlet = Inlet(source.copy(dead_channel="continue"), stream.spec, expected)
+            inlet.watch.say = lambda note: None if is_target else warn(f"{trial.origin}: {note}")
             events = inlet.take(stream.read())
+        self._dead.setdefault(source.name, {})[trial] = {*inlet.counts.flat, *inlet.counts.clipped}
         if inlet.counts.lost:
             warn(f'{trial.origin}, "{source.name}": {inlet.counts}.')
         return events

@@ -4,12 +4,14 @@ import os
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
+from typing import Any
 
 from ..engine.devices import Sink
 from ..engine.graph import node_of
 from ..engine.runner import Runner
 from ..engine.streams import Chunk, Spec
 from ..recordings import OutputWriter, Recorder
+from .courier import Courier
 from .feeds import Cycle
 from .outbox import Outbox
 
@@ -17,8 +19,6 @@ DISK_PAUSE = 0.2
 """Seconds between writes in a live run: about what a crash can cost the recording."""
 LIVE_DISK_CYCLES, FILE_DISK_CYCLES = 100_000, 16
 """Live cycles are small and come often; those from a file can be megabytes each."""
-SINK_PATIENCE = 0.3
-"""Seconds that the end of a live run waits for a sink."""
 
 Results = Mapping[str, Chunk]
 
@@ -32,35 +32,21 @@ class Deliveries:
         runner: Runner,
         sources: Mapping[str, Spec],
         live: bool,
+        fast: bool,
         out: str | os.PathLike[str] | None,
         record: str | os.PathLike[str] | None,
     ) -> None:
         self.files: list[Path] = []
         self._stack, self._runner, self._live = stack, runner, live
         sinks = {name: node for name, node in runner.plan.nodes.items() if isinstance(node, Sink)}
-        self._sinks = {name: self._open_sink(sink) for name, sink in sinks.items()}
+        self._sinks = {
+            name: stack.enter_context(Courier(sink, runner, live, fast))
+            for name, sink in sinks.items()
+        }
         self._out = self._open_out(out) if out else None
         self._recording = self._open_recording(record, sources) if record else None
-
-    def _open_sink(self, sink: Sink) -> Outbox[Chunk]:
-        def send(chunks: Sequence[Chunk]) -> None:
-            with self._runner.graph.blaming(sink.name):
-                sink.send(*chunks)
-
-        def close(_: object, error: BaseException | None, __: object) -> None:
-            stuck = False
-            try:
-                stuck = not outbox.close(SINK_PATIENCE if self._live or error else None)
-            finally:
-                if not stuck:  # else its thread is still inside `send`
-                    with self._runner.graph.blaming(sink.name):
-                        sink.close(failed=error is not None)
-
-        with self._runner.graph.blaming(sink.name):
-            sink.open()
-        outbox = Outbox(sink.name, send, sink.queue, self._live)
-        self._stack.push(close)
-        return outbox
+        for courier in self._sinks.values():
+            stack.push(courier.take_leave)  # before the files are finished, which takes a while
 
     def _open_out(self, path: str | os.PathLike[str]) -> Outbox[Results]:
         outputs, clocks = self._runner.outputs, self._runner.plan.clocks
@@ -91,10 +77,9 @@ class Deliveries:
     def _disk_cycles(self) -> int:
         return LIVE_DISK_CYCLES if self._live else FILE_DISK_CYCLES
 
-    def send(self, cycle: Cycle, results: Results) -> None:
-        for name, outbox in self._sinks.items():
-            if rows := self._runner.latest(name):
-                outbox.put(rows, len(rows))
+    def send(self, cycle: Cycle, results: Results, began: float) -> None:
+        for name, courier in self._sinks.items():
+            courier.put(self._runner.latest(name), began)
         if self._out or self._recording:
             # The caller may change the arrays that it gets.
             kept = {name: rows for name in results if (rows := self._runner.latest(name))}
@@ -110,5 +95,6 @@ class Deliveries:
     @property
     def dropped(self) -> dict[str, int]:
         """Rows that a sink, "--out" or "--record" was too slow for."""
+        boxes: dict[str, Courier | Outbox[Any] | None]
         boxes = {**self._sinks, "--out": self._out, "--record": self._recording}
         return {name: box.dropped for name, box in boxes.items() if box}

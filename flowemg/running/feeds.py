@@ -11,10 +11,11 @@ from typing import Any
 
 from ..engine.devices import Device, Link, Packet, now
 from ..engine.graph import Graph
+from ..engine.inlet import SILENCE
 from ..engine.node import Source
 from ..engine.playback import Pace, slices
 from ..engine.runner import Runner
-from ..engine.streams import Chunk, Event, Spec, Stream, Watermark, gather
+from ..engine.streams import Chunk, Event, Note, Spec, Stream, Watermark, gather
 from .reader import Health, Lane, Reader
 
 Cycle = Mapping[str, Sequence[Event]]
@@ -141,19 +142,31 @@ class LiveFeed(Feed):
                     raise error
 
     def cycles(self, runner: Runner, duration: float) -> Iterator[Cycle]:
-        deadline, last = self._began + duration, False
+        deadline, last, grace = self._began + duration, False, self._graph.grace
+        allowed = {
+            name: max(grace, 3 / rate) if (rate := lane.spec.rate) else math.inf
+            for name, lane in self._lanes.items()
+        }
+        silent, overdue = set[str](), math.inf
         while not last:
-            self._wait(min(max(deadline - now(), 0), 0.25))
+            self._wait(min(max(min(deadline, overdue) - now(), 0), grace / 2, 0.25))
             ended = not any(map(Reader.is_alive, self._readers))
             if last := self._stopped or ended or now() > deadline:
                 self.close()  # first, so that the rows in the readers' hands are not left behind
-            time, cycle, self._arrivals = now(), {}, []
+            time, cycle, self._arrivals, overdue = now(), {}, [], math.inf
             for name, lane in self._lanes.items():
                 # No join should wait for a marker that may never come, or for a dead device.
                 quiet = lane.spec.rate is None or lane.health.state == "stalled"
                 taken = [pair for pair in lane.take() if pair[1] <= deadline]
-                self._arrivals += [(e, when) for e, when in taken if isinstance(e, Chunk)]
-                cycle[name] = [event for event, _ in taken] + [Watermark(time)] * quiet
+                cycle[name] = events = [event for event, _ in taken] + [Watermark(time)] * quiet
+                if rows := [(e, when) for e, when in taken if isinstance(e, Chunk)]:
+                    self._arrivals += rows
+                    silent.discard(name)
+                if name not in silent:
+                    if (limit := lane.heard + allowed[name]) < time:
+                        silent.add(name)
+                        events.append(Note(time, SILENCE))
+                    overdue = min(overdue, limit)
             yield cycle
 
     def arrival(self, time: float) -> float:

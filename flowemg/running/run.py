@@ -61,7 +61,7 @@ class Run:
             self.runner = Runner(graph, self.feed.specs)
             self.live, self.fast = bool(self.feed.health), fast
             self._deliveries = Deliveries(
-                stack, self.runner, self.feed.specs, self.live, out, record
+                stack, self.runner, self.feed.specs, self.live, fast, out, record
             )
             self._stack: ExitStack | None = stack.pop_all()
         self.decisions = 0
@@ -112,6 +112,7 @@ class Run:
             except (GeneratorExit, KeyboardInterrupt) as leaving:
                 stack.close()  # leaving the loop is an orderly end, and keeps what was written
                 raise leaving
+            self.woke = now()
             last = self._deliver({}, self.runner.finish())
         if any(last.values()):
             yield last
@@ -129,7 +130,7 @@ class Run:
         return self._deliver(cycle, results)
 
     def _deliver(self, cycle: Cycle, results: dict[str, Chunk]) -> dict[str, Chunk]:
-        self._deliveries.send(cycle, results)
+        self._deliveries.send(cycle, results, self.woke)
         self.decisions += len(next(iter(results.values())).times)
         return results
 
@@ -161,6 +162,7 @@ class Run:
             "decisions": self.decisions,
             "late": sum(self.runner.late.values()),
             "dropped": dropped,
+            "safe": {guard.name: guard.count for guard in self.runner.guards},
             "sources": sources,
             "files": [str(path) for path in self._deliveries.files],
         }

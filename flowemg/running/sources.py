@@ -104,8 +104,8 @@ def source_from_text(text: str, slot: Source) -> Source | None:
         for part in filter(None, re.split(r",\s*(?=\w+=)", match[2] or "")):
             named = re.fullmatch(r"(\w+)=(.*)", part)
             param, value = named.groups() if named else (kind.argument, part)
-            if param == "max_gap":
-                raise FlowemgError(f"max_gap belongs to the graph. Use --set {slot.name}.{part}.")
+            if param != "stream" and param in Source.parameters():
+                raise FlowemgError(f"{param} belongs to the graph. Use --set {slot.name}.{part}.")
             params[param] = typed(value, kind.parameters().get(param, str))
         return kind.build(params).copy(name=slot.name)
 

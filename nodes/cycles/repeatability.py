@@ -84,6 +84,7 @@ class RepeatableChannels(Node):
     """The labels that tell movements apart: a target of the dataset, or a node."""
 
     target_params = ("target",)
+    decides = False
 
     def setup(self, spec: Spec, cycles: Spec) -> Spec:
         require_events(cycles)

@@ -57,6 +57,7 @@ class Lag(Node):
     """The numbers to align with: a target of the dataset, or a node."""
 
     target_params = ("target",)
+    decides = False
 
     def setup(self, spec: Spec) -> Spec:
         self._reach = self.samples("reach", spec, least=0)

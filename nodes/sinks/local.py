@@ -6,7 +6,7 @@ from flowemg import Chunk, FlowemgError, OutputWriter, Sink, Spec
 
 
 class File(Sink):
-    """Writes its input to a .csv or .parquet file, as `--out` writes a graph's outputs.
+    """Writes its input to a .csv or .parquet file, laid out as by `--out`.
 
     The file appears when the run ends. To keep data through a crash, use `--record`.
 
@@ -15,6 +15,8 @@ class File(Sink):
 
     path: str
     """Relative to the graph file. A file that is there is replaced, unless the run fails."""
+
+    fails_safe = False
 
     def setup(self, spec: Spec) -> Spec:
         self._name = spec.name

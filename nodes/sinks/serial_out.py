@@ -9,6 +9,7 @@ import numpy as np
 from flowemg import (
     NO_LABEL,
     REJECTED,
+    Array,
     Chunk,
     FlowemgError,
     Range,
@@ -30,7 +31,7 @@ class SerialOut(Sink):
     """Sends each row to a serial port as a line of text: a class, or numbers between commas.
 
     It can share its port with a `serial` source. Rows that come while the device is unplugged or
-    not listening are counted, and never sent late. Rows with a missing value are not sent.
+    not listening are counted, and never sent late.
 
     >>> Input() >> Window(250, hop=50) >> Features(["mav"]) >> Lda() >> SerialOut("/dev/ttyACM0")
     """
@@ -47,12 +48,12 @@ class SerialOut(Sink):
     """Decimal places of numbers; by default six significant digits. Never with an exponent."""
     end: str = "\n"
     """What follows each line."""
-    at_exit: str | None = None
-    """A line to send as the run ends, such as one that stops a motor."""
     write_timeout: Span = "100 ms"
     """How long the device may take to accept a line."""
     boot: Span | None = None
     """How long to send nothing after opening the port. That resets an Uno, which needs "2 s"."""
+
+    fails_safe = True
 
     def setup(self, spec: Spec) -> Spec:
         if self.commands is not None and spec.classes is None:
@@ -61,6 +62,13 @@ class SerialOut(Sink):
             for name in sorted((self.commands or {}).keys() - {*spec.classes, REJECTED}):
                 raise FlowemgError(f'commands: no class is "{name}". {suggest(name, spec.classes)}')
         return spec
+
+    def check_safe(self, value: Array) -> None:
+        if self._line(safe := value.tolist()[0]) is None:
+            raise FlowemgError(
+                f'"{safe}" has no command, so nothing would stop the device. Add it to commands, '
+                f"or choose another class with --set graph.safe.{self.name}=CLASS."
+            )
 
     def open(self) -> None:
         self._baud, self._unsent, self._trouble, self._cut_short = self.baud, 0, "", False
@@ -81,19 +89,10 @@ class SerialOut(Sink):
             self._trouble = str(error)
 
     def close(self, failed: bool) -> None:
-        if self.at_exit is not None:
-            self._retry_at = 0.0
-            self._send_last(self.at_exit)
         if self._port:
             self._port.close()
         if self._unsent:
             warn(f'"{self.name}" could not send {self._unsent:,} lines to {self._name}.')
-
-    def _send_last(self, line: str) -> None:
-        try:
-            self._write([line])
-        except (FlowemgError, OSError) as error:
-            warn(f'"{self.name}" could not send its last line, "{line}": {error}')
 
     def _line(self, row: str | list[float]) -> str | None:
         if not isinstance(row, str):

@@ -24,6 +24,8 @@ class Udp(Sink):
     host: str = "127.0.0.1"
     """The receiver's address or name."""
 
+    fails_safe = True
+
     def setup(self, spec: Spec) -> Spec:
         if len(spec.channels) > MOST_CHANNELS:
             raise FlowemgError(f"{spec} do not fit in a datagram. Select fewer, or use lsl_out.")

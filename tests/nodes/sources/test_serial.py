@@ -119,13 +119,13 @@ def test_a_run_counts_skipped_counters_and_corrupt_bytes(port, plug):
 
 def test_one_board_is_source_and_actuator_across_unplugging(port, plug):
     first = plug(lambda n: b"emg:%d\r\n" % n)
-    sink = SerialOut(port, at_exit="off", write_timeout="5 s")
+    sink = SerialOut(port, write_timeout="5 s")
     with Run(Graph(Serial(port, 9600, rate=250, stall="20 s") >> sink)) as run:
         until(lambda: first.heard.count(b"\n") > 20)
         first.unplug()
         second = plug(lambda n: b"emg:%d\r\n" % (n + 100_000))
         until(lambda: second.heard.count(b"\n100") > 20)
-    until(lambda: second.heard.endswith(b"\noff\n"))
+    until(lambda: second.heard.endswith(b"\n0\n"))
     assert set(np.diff([int(line) for line in first.heard.split()[:20]])) == {1}
     assert run.totals()["reconnects"] >= 1
     assert run.totals()["gaps"] >= 1
