@@ -102,7 +102,7 @@ def conversion(given: Spec, expected: Spec) -> tuple[list[int] | None, float]:
             f"  trained on: {expected} ({listed(want)})\n"
             f"  given:      {given} ({listed(have)})\n{fix}"
         )
-    if columns is None and both_named:
+    if columns is None and (both_named or (have != want and set(have) == set(want))):
         warn(f"The channels {listed(have, 4)} are taken, in order, for {listed(want, 4)}.")
     if columns is not None and (unused := [name for name in have if name not in want]):
         warn(f"Left out, as the training data has no such channel: {listed(unused)}.")

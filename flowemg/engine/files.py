@@ -2,14 +2,20 @@
 
 import codecs
 import os
+import re
 import secrets
+import shutil
 import tomllib
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from .errors import FlowemgError, suggest, warn
+from .limits import MOST_TEXT_BYTES
+
+_ENDLESS = re.compile(r"""(?:\.[ \t]*+[\w"'-]++[ \t]*+){100}|0[xob][\da-fA-F_]{1000}""")
+"""Dotted keys that would take tomllib gigabytes, and integers that Python refuses to print."""
 
 
 @contextmanager
@@ -40,6 +46,9 @@ def decode(raw: bytes) -> str:
 
 def parse_toml(text: str) -> dict[str, Any]:
     text = text.replace("\r\n", "\n").replace("\r", "\n")
+    if endless := _ENDLESS.search(text):
+        line = text.count("\n", 0, endless.start()) + 1
+        raise FlowemgError(f"line {line} has a key or a number that is far too long. Shorten it.")
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
@@ -52,7 +61,15 @@ def parse_toml(text: str) -> dict[str, Any]:
 
 
 def read_text(path: Path) -> str:
-    text = decode(raw := path.read_bytes())
+    """A small file that is read whole, such as a graph or a dataset file."""
+    with path.open("rb") as file:
+        raw = file.read(MOST_TEXT_BYTES + 1)
+    if len(raw) > MOST_TEXT_BYTES:
+        raise FlowemgError(
+            f"{path}: it is past the limit of {MOST_TEXT_BYTES:,} bytes for a file of settings. "
+            "Check that it is the right file."
+        )
+    text = decode(raw)
     if not text.isascii() and text.encode("cp1252", "replace") == raw:
         warn(f"{path}: read as Windows-1252. If names look wrong, save it as UTF-8.")
     return text
@@ -69,17 +86,19 @@ def only_keys(table: Mapping[str, Any], known: Iterable[str], what: str = "key")
 @contextmanager
 def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
     """A scratch path to write to, which takes the place of `path` only if all goes well."""
-    final = Path(path).resolve()
-    if final.exists() and not final.is_file():
-        raise FlowemgError(f"{path}: this is not a plain file. Give the name of a file to write.")
-    scratch = final.with_name(f".{final.name}.{secrets.token_hex(4)}.part")
     with explained(path, "write"):
+        final = Path(os.path.realpath(path))
+        if final.exists() and not final.is_file():
+            raise FlowemgError(f"{path}: this is not a plain file. Name a file to write.")
+        scratch = final.with_name(f".{final.name[:50]}.{secrets.token_hex(4)}.part")
         scratch.touch()
     try:
         with explained(path, "write"):
             yield scratch
             with scratch.open("r+b") as file:
                 os.fsync(file.fileno())
+            with suppress(OSError):  # a private file stays private, where files have modes
+                shutil.copymode(final, scratch)
             scratch.replace(final)
     finally:
         scratch.unlink(missing_ok=True)

@@ -3,6 +3,7 @@
 import copy
 import functools
 import inspect
+import math
 from collections.abc import Callable
 from dataclasses import field
 from typing import Any, ClassVar, Literal, get_type_hints, overload
@@ -18,7 +19,7 @@ from .streams import Array, Chunk, Spec
 Function = Callable[..., ArrayLike]
 Form = Literal["numbers", "windows"]
 
-_PROBE_ROWS = 13
+_PROBE_ROWS, _PROBE_VALUES = 13, 1_000_000
 _RESERVED = {*dir(Node()), "input", "function"}
 
 
@@ -43,7 +44,9 @@ class _FunctionNode(Node):
 
     def _probe(self, spec: Spec) -> tuple[int, ...]:
         """The shape of an output row, found by trying the function on noise."""
-        noise = np.random.default_rng(0).normal(size=spec.blank(_PROBE_ROWS).shape)
+        inner = spec.blank().shape[1:]
+        rows = _PROBE_ROWS if _PROBE_ROWS * math.prod(inner) < _PROBE_VALUES else 2
+        noise = np.random.default_rng(0).normal(size=(rows, *inner))
         with np.errstate(all="ignore"):
             whole, *parts = map(self._apply, (noise, noise[:1], noise[1:]))
         if not np.allclose(np.concatenate(parts), whole, equal_nan=True):

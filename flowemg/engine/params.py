@@ -6,16 +6,15 @@ Values stay as they were typed, so that a graph converts between Python and TOML
 import json
 import math
 import os
-import tomllib
 import types
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 import numpy as np
 
 from .errors import FlowemgError, suggest
+from .files import parse_toml
 from .units import hertz, seconds
 
 
@@ -128,18 +127,28 @@ def typed(text: str, hint: Any) -> Any:
     is_list = len(parts) > 1 or text.startswith("[")
     as_list = [[_literal(part) for part in parts], parts] if is_list else []
     literal = _literal(text)
+    if type(literal) in (int, float) and (_allowed(1, hint), _allowed(text, hint)) == (1, [text]):
+        return literal  # a count that will not do must not pass for a list of one name
     readings = [*[literal] * (literal is not text), *as_list, text]
-    for value in readings:
-        with suppress(FlowemgError):
-            return checked(value, hint)
+    for reading in readings:
+        if (value := _allowed(reading, hint)) is not None:
+            return value
     return None if text.lower() == "none" else readings[0]
+
+
+def _allowed(value: Any, hint: Any) -> Any:
+    try:
+        return checked(value, hint)
+    except FlowemgError:
+        return None
 
 
 def _literal(text: str) -> Any:
     try:
-        return tomllib.loads(f"value = {text}")["value"]
-    except (ValueError, RecursionError):
+        (value,) = parse_toml(f"value = {text}").values()
+    except ValueError:  # not TOML, or more than one value
         return text
+    return value
 
 
 def _checked_against_any(value: Any, union: Any) -> Any:

@@ -4,6 +4,7 @@ from collections.abc import Hashable, Mapping, Sequence
 
 from .errors import FlowemgError, suggest
 from .graph import Graph, node_of
+from .limits import MOST_COLUMNS, MOST_OVERLAP, MOST_RATE, MOST_VALUES, at_most
 from .node import Node, Source
 from .streams import Spec
 
@@ -51,7 +52,8 @@ class Plan:
         )
         with self.graph.blaming(name):
             specs = [self.spec(reference) for reference in inputs]
-            spec = bound if bound and isinstance(node, Source) else _set_up(node, specs)
+            spec = _source_spec(bound) if isinstance(node, Source) else _set_up(node, specs)
+            _check_size(spec, self.specs[self._leading(inputs[0])[-1]] if inputs else spec)
         # A fitted shape stays provisional all the way down, whatever nodes build their specs from.
         open_shape = not node.learned and any(other.provisional for other in specs)
         outputs = {name: spec} | {f"{name}.{k}": v for k, v in node.named_outputs().items()}
@@ -74,11 +76,36 @@ class Plan:
     @property
     def hop(self) -> float:
         """Seconds from one cycle to the next: the longest step on the way to the first output."""
-        name, periods = node_of(self.graph.outputs[0]), [0.0]
-        while name:
-            periods.append(1 / (self.specs[name].rate or float("inf")))
-            name = node_of(self.inputs[name][0]) if self.inputs[name] else ""
-        return max(periods)
+        rates = (self.specs[name].rate for name in self._leading(self.graph.outputs[0]))
+        return max((1 / rate for rate in rates if rate), default=0.0)
+
+    def _leading(self, reference: str) -> list[str]:
+        """The nodes from `reference` up through each leading input, to a source."""
+        names = [node_of(reference)]
+        while inputs := self.inputs[names[-1]]:
+            names.append(node_of(inputs[0]))
+        return names
+
+
+def _source_spec(bound: Spec | None) -> Spec:
+    if bound is None:
+        raise FlowemgError("its rate and channels are not known. Give both.")
+    if bound.form == "numbers":
+        Spec.of(bound.rate, bound.channels)  # for its limits
+    return bound
+
+
+def _check_size(spec: Spec, source: Spec) -> None:
+    """Refuse a stream that is too large, or whose rows each take too much of its source."""
+    at_most(MOST_COLUMNS, len(spec.channels), "columns", "Use fewer channels or features.")
+    at_most(MOST_RATE, spec.rate or 0, "Hz", "Use a lower rate.")
+    if spec.window:
+        at_most(MOST_VALUES, spec.window * len(spec.channels), "values in a window", "Shorten it.")
+        overlap = spec.window / (spec.hop or spec.window)
+        at_most(MOST_OVERLAP, overlap, "hops in a window", "Shorten it, or use a longer hop.")
+    if spec.rate and source.rate:
+        values = source.rate / spec.rate * len(source.channels)
+        at_most(MOST_VALUES, values, f'values of "{source.name}" in a hop', "Shorten the hop.")
 
 
 def _set_up(node: Node, specs: Sequence[Spec]) -> Spec:

@@ -6,6 +6,7 @@ import types
 from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
+from .graph_file import SETTINGS
 from .node import Node, Source
 from .params import Duration, Frequency, Range, shown
 from .reference import reference
@@ -27,16 +28,18 @@ _PLAIN: dict[Any, Schema] = {
     float: {"type": "number"},
     str: {"type": "string"},
 }
+_ABOUT: dict[str, Schema] = {
+    "budget": {"pattern": _TIME, "description": "The time for a cycle."},
+    "outputs": {"description": "By default, the nodes nothing reads."},
+    "safe": {"description": "For each output, what it gives when the signal fails."},
+    "safe_after": {"pattern": _TIME, "description": "How overdue an output is when it goes safe."},
+}
 
 
 def graph_schema() -> Schema:
     """It knows each kind's parameters. What depends on wiring or rates is left to `check`."""
     kinds = {name: _kind(kind) for name, kind in node_kinds().items()}
-    settings = {
-        "name": _value(str),
-        "budget": {"type": "string", "pattern": _TIME, "description": "The time for a cycle."},
-        "outputs": _value(Sequence[str]) | {"description": "By default, the nodes nothing reads."},
-    }
+    settings = {key: _value(hint) | _ABOUT.get(key, {}) for key, hint in SETTINGS.items()}
     choices = [{"const": name, "description": kind["description"]} for name, kind in kinds.items()]
     node = {
         "type": "object",

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .errors import FlowemgError
+from .limits import MOST_CHANNELS, MOST_RATE, at_most
 from .units import hertz
 
 Array = NDArray[Any]
@@ -60,11 +61,17 @@ class Spec:
 
     @classmethod
     def of(cls, rate: float | None, channels: int | Iterable[str], unit: str | None = None) -> Self:
-        """Numbers, with the channels given as a count or as names."""
-        names = tuple(map(str, channels)) if isinstance(channels, Iterable) else numbered(channels)
-        if not names:
+        """A source's numbers, with the channels given as a count or as names."""
+        if isinstance(channels, str) or not isinstance(channels, Iterable | int | np.integer):
+            raise FlowemgError(f"channels = {channels!r} will not do. Give a count, or a list.")
+        names = tuple(map(str, channels)) if isinstance(channels, Iterable) else ()
+        count = len(names) if isinstance(channels, Iterable) else int(channels)
+        if count < 1:
             raise FlowemgError(f"channels = {channels} is too few. Give at least one.")
-        return cls(None if rate is None else hertz(rate), names, unit)
+        at_most(MOST_CHANNELS, count, "channels", "Check the count, and that rows are times.")
+        if rate is not None:
+            at_most(MOST_RATE, rate := hertz(rate), "Hz", "Check the rate.")
+        return cls(rate, names or numbered(count), unit)
 
     @property
     def form(self) -> str:

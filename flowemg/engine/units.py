@@ -5,7 +5,7 @@ import re
 
 from .errors import FlowemgError
 
-_QUANTITY = re.compile(r"\s*([+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?)\s*([^\d\s.,]*)\s*")
+_QUANTITY = re.compile(r"([+-]?(?:\d++\.?\d*+|\.\d++)(?:e[+-]?\d++)?)\s*+([^\d\s.,]*+)")
 _PER_SECOND = {"us": 1e6, "ms": 1e3, "s": 1, "sec": 1, "min": 1 / 60, "h": 1 / 3600}
 _HERTZ = {"": 1.0, "hz": 1.0, "khz": 1e3}
 _VOLTS = {"v": 1.0, "mv": 1e-3, "uv": 1e-6, "nv": 1e-9}
@@ -17,7 +17,7 @@ def _plain(text: str) -> str:
 
 
 def _split(value: object) -> tuple[float, str | None]:
-    match = _QUANTITY.fullmatch(_plain(str(value)))
+    match = _QUANTITY.fullmatch(_plain(str(value)).strip())
     if not match or not math.isfinite(float(match[1])):
         return math.nan, None
     return float(match[1]), match[2]
@@ -26,7 +26,7 @@ def _split(value: object) -> tuple[float, str | None]:
 def hertz(value: str | float) -> float:
     """A frequency such as "50 Hz", "2 kHz" or 50, in Hz."""
     number, unit = _split(value)
-    if unit not in _HERTZ or not 0 < number < 1e9:
+    if unit not in _HERTZ or not 1e-9 < number < 1e15:
         raise FlowemgError(f'"{value}" is not a frequency above 0. Write it like "50 Hz".')
     return number * _HERTZ[unit]
 

@@ -88,3 +88,37 @@ def test_a_model_cut_short_is_refused(path, share):
     (cut := path.with_name("cut.flowemg")).write_bytes(raw[: int(share * len(raw))])
     with pytest.raises(FlowemgError, match=r"cut\.flowemg"):
         flowemg.load(cut)
+
+
+@pytest.mark.parametrize(
+    ("member", "old", "new"),
+    [("graph.toml", b'"mav"', b'"mav", "wl"'), ("model.json", b'"flexor"', b'"a", "b"')],
+)
+def test_arrays_never_meet_a_graph_or_source_that_was_edited(path, tmp_path, member, old, new):
+    edited = rewritten(path, tmp_path / "e.flowemg", member, lambda raw: raw.replace(old, new))
+    with pytest.raises(FlowemgError, match="changed after it was saved"):
+        flowemg.load(edited)
+
+
+def test_nan_is_neither_saved_nor_loaded(path, tmp_path):
+    np.save(buffer := io.BytesIO(), bias := np.array([0, np.nan]))
+    bad = rewritten(path, tmp_path / "bad.flowemg", "lda/bias.npy", lambda _: buffer.getvalue())
+    with pytest.raises(FlowemgError, match=r"bias\.npy holds NaN"):
+        flowemg.load(bad)
+    model = flowemg.load(path)
+    model.nodes["lda"].learned["bias"] = bias
+    with pytest.raises(FlowemgError, match=r'"lda".*"bias" holds NaN'):
+        model.save(tmp_path / "nan.flowemg")
+
+
+def test_saving_over_a_private_file_keeps_it_private(path, tmp_path):
+    (out := tmp_path / ("m" * 245 + ".flowemg")).touch(0o600)
+    flowemg.load(path).save(out)
+    assert (out.stat().st_mode & 0o777, out.read_bytes()) == (0o600, path.read_bytes())
+
+
+def test_numbered_channels_in_another_order_are_not_taken_in_silence():
+    data = Dataset.from_arrays(SIGNALS, rate=1000, labels=["up", "down"])
+    model = flowemg.train(Graph(Input() >> Window(50) >> Features(["mav"]) >> Lda()), data)
+    with pytest.warns(FlowemgWarning, match="ch2, ch1 are taken, in order, for ch1, ch2"):
+        model.runner(channels=["ch2", "ch1"])
