@@ -5,6 +5,8 @@ from typing import Annotated
 
 from flowemg import Frequency, Range, Source, Spec, hertz
 
+ChannelCount = Annotated[int, Range(1, 4096)]
+
 
 class Input(Source):
     """A slot for a dataset, `--source` or `push`, which also settles its rate and channels.
@@ -14,7 +16,7 @@ class Input(Source):
 
     rate: Frequency | None = None
     """With `channels`: what to assume while nothing is bound."""
-    channels: Annotated[int, Range(1, 4096)] | Sequence[str] | None = None
+    channels: ChannelCount | Sequence[str] | None = None
     """A count, or names."""
     markers: bool = False
     """Whether it takes labels that come at any time, in place of samples."""

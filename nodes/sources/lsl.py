@@ -227,8 +227,10 @@ def _labels(data: Array) -> Array:
 
 
 def _described(info: Any) -> str:
-    spec = Spec.of(info.nominal_srate() or None, max(info.channel_count(), 1))
-    what = "markers" if _is_markers(info) else spec
+    # Not as a Spec: other people's streams, such as video, may be past its limits.
+    count, rate = info.channel_count(), info.nominal_srate()
+    numbers = f"{count} channel{'s' * (count != 1)} " + (f"at {rate:g} Hz" if rate else "as events")
+    what = "markers" if _is_markers(info) else numbers
     return f'{info.type() or "no type"}, {what}, source id "{info.source_id()}", {info.hostname()}'
 
 

@@ -1,9 +1,10 @@
 """A recording as a source."""
 
 from collections.abc import Mapping, Sequence
-from typing import Annotated
 
-from flowemg import FlowemgError, Frequency, Range, Source, Spec, Stream, read
+from flowemg import FlowemgError, Frequency, Source, Spec, Stream, read
+
+from .input import ChannelCount
 
 
 class Replay(Source):
@@ -19,7 +20,7 @@ class Replay(Source):
     """The file, relative to the graph file."""
     rate: Frequency | None = None
     """The sampling rate, whatever the file says."""
-    channels: Annotated[int, Range(1, 4096)] | Sequence[str | int] | None = None
+    channels: ChannelCount | Sequence[str | int] | None = None
     """A raw file's channel count, or the signals to take, by name, pattern or position from 1."""
     dtype: str | None = None
     """A raw file's sample type, such as "int16"."""

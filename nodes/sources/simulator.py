@@ -9,11 +9,13 @@ import numpy as np
 
 from flowemg import Chunk, Duration, Frequency, Range, Source, Spec, Stream, hertz, seconds
 
+from .input import ChannelCount
 from .limb import Limb
 from .scripts import SCRIPTS, TICK_RATE, Activity, Follower, perform
 
 _HIGHEST_RATE = 50_000
-_PER_MILLIVOLT = {"V": 1e-3, "uV": 1e3, "\N{MICRO SIGN}V": 1e3, "\N{GREEK SMALL LETTER MU}V": 1e3}
+_PER_MILLIVOLT = {"v": 1e-3, "uv": 1e3, "\N{GREEK SMALL LETTER MU}v": 1e3, "nv": 1e6}
+_PER_MILLIVOLT |= {"volt": 1e-3, "microvolt": 1e3}
 
 
 class Simulator(Source):
@@ -34,7 +36,7 @@ class Simulator(Source):
     """Steady holds; several grasps, or one, of varying force; force on three axes; leg cycles."""
     rate: Frequency | None = None
     """By default the model's, else 2048 Hz."""
-    channels: Annotated[int, Range(1, 4096)] | Sequence[str] | None = None
+    channels: ChannelCount | Sequence[str] | None = None
     """A count, or names. By default the model's, else 8."""
     classes: Sequence[str] | None = None
     """In order; by default the activity's own. Any name will do; "rest" and "neutral" relax."""
@@ -48,7 +50,7 @@ class Simulator(Source):
     """Which person: the muscles, the electrodes' places and how each gesture is made."""
     mains: Frequency = "50 Hz"
     """The frequency of the hum."""
-    hum: Annotated[float, Range(0, 1000)] = 0.02
+    hum: Annotated[float, Range(0, 1000)] = 0.005
     """The hum's RMS on an average channel, in mV. A gesture gives about 0.1 mV."""
     noise: Annotated[float, Range(0, 1000)] = 0.01
     """The white noise's RMS, in mV."""
@@ -125,7 +127,8 @@ class Simulator(Source):
         room = self._random(1)
         coupling = limb.mains_coupling * np.exp(2j * np.pi * room.random())
         hum = math.sqrt(2) * self.hum * np.array([coupling.real, coupling.imag])
-        radians, scale = 2 * np.pi * hertz(self.mains), _PER_MILLIVOLT.get(spec.unit or "", 1.0)
+        radians = 2 * np.pi * hertz(self.mains)
+        scale = _PER_MILLIVOLT.get((spec.unit or "").casefold().removesuffix("s"), 1.0)
         for clean in limb.emg(script, spec.regular_rate, self._random(2)):
             angle = radians * clean.times
             data = clean.data + np.column_stack([np.cos(angle), np.sin(angle)]) @ hum

@@ -3,10 +3,11 @@
 import threading
 from collections.abc import Mapping, Sequence
 from dataclasses import field
-from typing import Annotated, Any
+from typing import Any
 
-from flowemg import Device, FlowemgError, Frequency, Link, Range, Spec, hertz, seconds, warn
+from flowemg import Device, FlowemgError, Frequency, Link, Spec, hertz, seconds, warn
 
+from ..input import ChannelCount
 from .lines import Lines
 from .link import ByteLink, Port
 from .protocol import Protocol, Settings, protocol_named
@@ -19,9 +20,7 @@ class ByteDevice(Device):
     """How it speaks: "lines", "cyton", "daisy", "bitalino", "frames", or a plug-in's protocol."""
     rate: Frequency | None = field(default=None, kw_only=True)
     """Rows per second. By default the protocol's, else the model's, else it is measured."""
-    channels: Annotated[int, Range(1, 4096)] | Sequence[str] | None = field(
-        default=None, kw_only=True
-    )
+    channels: ChannelCount | Sequence[str] | None = field(default=None, kw_only=True)
     """How many there are, names for them all, or which of the device's own names to take."""
     unit: str | None = field(default=None, kw_only=True)
     """What the values are in, such as "mV", where the protocol does not say."""

@@ -10,6 +10,7 @@ import numpy as np
 
 from flowemg import Array, FlowemgError, Node, Range, Spec
 
+from ..input import ChannelCount
 from .framed import Framed, integers
 from .protocol import Settings
 
@@ -62,7 +63,7 @@ class Frame(Node):
 
     type: Sample
     """What each sample is."""
-    channels: Annotated[int, Range(1, 4096)]
+    channels: ChannelCount
     """Samples in a frame."""
     sync: Hex = ""
     """The bytes that start a frame, in hex."""

@@ -10,6 +10,7 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
 from flowemg import FlowemgError, Spec
 from flowemg.nodes import Simulator
+from flowemg.nodes.dsp.quality import assess
 from flowemg.nodes.sources.limb import Limb
 from flowemg.nodes.sources.scripts import MUSCLES, Activity
 
@@ -40,8 +41,17 @@ def test_a_seed_is_one_take_however_long():
     assert not np.allclose(first, simulate(seed=5, duration="2 s").data)
 
 
-def test_fits_itself_to_a_model():
-    expected = Spec.of(1000, ["biceps", "triceps"], "µV")
+@pytest.mark.parametrize(("rate", "channels"), [(200, 8), (1000, 4), (2048, 8), (2048, 64)])
+def test_by_default_the_signal_is_good_even_at_rest(rate, channels):
+    for subject in range(3):
+        emg = simulate(rate=rate, channels=channels, subject=subject).data
+        for second in emg.reshape(6, rate, channels):
+            assert set(assess(second, rate)) == {"good"}
+
+
+@pytest.mark.parametrize("unit", ["µV", "uv", "microvolts"])
+def test_fits_itself_to_a_model(unit):
+    expected = Spec.of(1000, ["biceps", "triceps"], unit)
     fitted = Simulator(duration="1 s").open(expected)["emg"]
     assert fitted.spec.replace(name="") == expected
     in_millivolts = simulate(rate=1000, channels=2, duration="1 s")
