@@ -3,18 +3,18 @@
 import functools
 import math
 from collections import Counter, defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from itertools import combinations, groupby
+from itertools import combinations
 
 import numpy as np
 
 from ..engine.errors import FlowemgError
 from ..engine.graph import Graph
-from ..engine.streams import Stream
+from ..learning.cutting import in_memory
 from ..learning.dataset import LABEL, Dataset, Split, Trial, natural
-from ..learning.evaluation import Results, summarised
-from ..learning.splits import Fold, folds, settled, validation
+from ..learning.evaluation import Results, summarised, validation_loss
+from ..learning.splits import RANDOM_WINDOWS, Fold, folds, settled, validation
 from ..learning.training import Progress
 from ..learning.trial_runner import Cache, TrialRunner
 from ..nodes import Features, Input, Select, Window
@@ -35,37 +35,53 @@ def best_channels(
 ) -> Table:
     """For each fold, the `count` channels that validate best within its training trials, and
     their score on its test trials beside that of all channels."""
-    split, source = settled(dataset, split), next(iter(graph.sources))
-    probe = TrialRunner(graph, dataset, {})
-    probe.add(graph.nodes[source])
+    split, probe = settled(dataset, split), TrialRunner(graph, dataset, Cache())
+    if split.leave_out == RANDOM_WINDOWS:
+        raise FlowemgError("a random split leaves no trial apart to test on. Split by a field.")
+    for node in graph.sources.values():
+        probe.add(node)
+    source = max(graph.sources, key=lambda name: probe.plan.specs[name].rate or 0)
     names = probe.plan.specs[source].channels
     if not 1 <= count < len(names):
         raise FlowemgError(f"there are {len(names)} channels. Ask for 1 to {len(names) - 1}.")
 
-    def score(chosen: tuple[int, ...], fold: Fold) -> tuple[float, dict[str, float]]:
-        (results := Results()).add(selecting(graph, source, [i + 1 for i in chosen]), fold, {})
-        result = summarised(results, fold.test, split)
-        return result.loss(), {result.main_metric: result.metrics[result.main_metric].mean}
+    def using(positions: Sequence[int]) -> Graph:
+        return selecting(graph, source, positions)
 
-    rows, all_folds, every = [], folds(dataset, split), tuple(range(len(names)))
+    rows, all_folds = [], folds(dataset, split)
     for done, fold in enumerate(all_folds):
         if progress:
             progress("Searching", done, len(all_folds))
-        inner = validation(replace(fold.train, trials=[*map(_in_memory, fold.train.trials)]))
+        inner = validation(replace(fold.train, trials=[*map(_kept, fold.train.trials)]))
         chosen: tuple[int, ...] = ()
         while len(chosen) < count:
-            tries = [tuple(sorted({*chosen, extra})) for extra in every if extra not in chosen]
-            if math.comb(len(names), count) <= MOST_SUBSETS:
-                tries = list(combinations(every, count))
-            chosen = tries[int(np.argmin([score(subset, inner)[0] for subset in tries]))]
-        (whole,) = score(every, fold)[1].values()
-        picked = {
-            split.per or "fold": fold.group or done + 1,
-            "channels": [names[i] for i in chosen],
-        }
-        rows.append({**picked, **score(chosen, fold)[1], "with all": whole})
+            tries = _subsets(chosen, len(names), count)
+            losses = [validation_loss(using(subset), inner, Cache()) for subset in tries]
+            chosen = tries[int(np.argmin(losses))]
+        metric, score = _score(using(chosen), fold)
+        row: dict[str, object] = {split.per: fold.group} if split.per else {}
+        row |= {"fold": done + 1, "channels": [names[position - 1] for position in chosen]}
+        rows.append(row | {metric: score, "with all": _score(graph, fold)[1]})
     note = "The channels were chosen on training trials alone, and scored on test trials."
     return Table(f"The best {count} of {len(names)} channels", rows, note)
+
+
+def _subsets(chosen: Sequence[int], width: int, count: int) -> list[tuple[int, ...]]:
+    """The next to try, as positions from 1: all of the final size, or those with one more."""
+    every = range(1, width + 1)
+    if math.comb(width, count) <= MOST_SUBSETS:
+        return list(combinations(every, count))
+    return [tuple(sorted([*chosen, extra])) for extra in every if extra not in chosen]
+
+
+def _score(graph: Graph, fold: Fold) -> tuple[str, float]:
+    (results := Results()).add(graph, fold, Cache())
+    result = summarised(results, fold.test, Split())
+    return result.main_metric, result.metrics[result.main_metric].mean
+
+
+def _kept(trial: Trial) -> Trial:
+    return replace(trial, streams=functools.cache(lambda: in_memory(trial.streams)))
 
 
 def selecting(graph: Graph, source: str, channels: Sequence[str | int]) -> Graph:
@@ -82,35 +98,24 @@ def selecting(graph: Graph, source: str, channels: Sequence[str | int]) -> Graph
     return Graph(wiring, outputs=graph.outputs, origin=graph.origin)
 
 
-def _in_memory(trial: Trial) -> Trial:
-    @functools.cache
-    def streams() -> Mapping[str, Stream]:
-        whole = {name: (s.spec, s.read()) for name, s in trial.streams().items()}
-        return {
-            name: Stream.of(spec, rows.data, rows.times) for name, (spec, rows) in whole.items()
-        }
-
-    return replace(trial, streams=streams)
-
-
 def leading_channels(dataset: Dataset, by: str) -> Table:
     """For each class and each value of the field `by`, such as the recording day: in how many
     windows (150 ms every 100 ms) each channel has the largest SSA."""
-    dataset.values(by)
+    dataset.values(by)  # refuses an unknown field
     ssa = Features(["ssa"], name="ssa")
     graph = Graph(Input(name="emg") >> Window("150 ms", hop="100 ms") >> ssa)
     runner = TrialRunner(graph, dataset, cache := Cache())
     for node in graph.nodes.values():
         runner.add(node)
     names, target = runner.plan.specs["emg"].channels, runner.target("ssa", LABEL)
-    fields = dict.fromkeys([*{"subject"} & {*dataset.fields}, "class", by])
+    fields = dict.fromkeys(f for f in ("subject", "class", by) if f in ("class", *dataset.fields))
     counts: dict[tuple[str, ...], Counter[int]] = defaultdict(Counter)
     for trial in dataset.trials:
         for sums, labels in runner.stretches(trial, ["ssa"], [target]):
-            leaders = zip(labels.data, sums.data.argmax(axis=1).tolist(), strict=True)
-            for label, run in groupby(leaders, key=lambda pair: pair[0]):
+            for label in set(labels.data):
                 values = {**trial.fields, "class": label}
-                counts[tuple(values.get(f, "") for f in fields)].update(c for _, c in run)
+                leaders = sums.data[labels.data == label].argmax(axis=1).tolist()
+                counts[tuple(values.get(field, "") for field in fields)].update(leaders)
         cache.clear()
     rows = []
     for key in sorted(counts, key=lambda key: list(map(natural, key))):

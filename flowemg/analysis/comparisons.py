@@ -1,5 +1,6 @@
 """Variants of a graph, or of its task, side by side on one split."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import combinations
@@ -12,8 +13,10 @@ from ..engine.streams import NO_LABEL, Chunk, Stream
 from ..learning.dataset import LABEL, Dataset, Split, Trial
 from ..learning.evaluation import Evaluation, evaluate, evaluate_each
 from ..learning.training import Progress
+from ..nodes.models.base import Regressor
 from .table import Table
 
+MOST_SUBSETS = 1000
 _NOTE = (
     "Means over subjects on test trials. The best of many is partly luck: confirm it on new data."
 )
@@ -74,14 +77,15 @@ def compare_classifiers(
 ) -> Table:
     """The graph with each kind in place of the model behind its first output.
 
-    By default: its own, then lda, svm and naive_bayes. Regressors can be compared too.
+    By default: its own, then lda, svm and naive_bayes; for a regressor, ridge and svr.
     """
     models = [name for name in graph.needed(graph.outputs[:1]) if graph.targets(name)]
     if not models:
         with graph.at():
             raise FlowemgError("it has no model to vary. Give another graph.")
-    own = graph.nodes[models[-1]].kind
-    kinds = kinds or [own, "lda", "svm", "naive_bayes"]
+    own = graph.nodes[models[-1]]
+    usual = ["ridge", "svr"] if isinstance(own, Regressor) else ["lda", "svm", "naive_bayes"]
+    kinds = kinds or [own.kind, *usual]
     variants = {kind: graph.with_params({f"{models[-1]}.kind": kind}) for kind in kinds}
     return _compare("models", variants, dataset, split, progress)
 
@@ -95,14 +99,16 @@ def compare_classes(
     progress: Progress | None = None,
 ) -> Table:
     """The graph trained and tested on each list of classes; given a number, on all of that size."""
-    if LABEL not in dataset.targets:
-        raise FlowemgError(
-            f"{dataset.origin or 'the dataset'}: it has no labels. Give one that has."
-        )
-    labels = {trial: set(trial.streams()[LABEL].read().data) for trial in dataset.trials}
+    labels = {trial: _classes_in(trial) for trial in dataset.trials}
     classes = sorted(set().union(*labels.values()) - {NO_LABEL})
     if isinstance(subsets, int):
-        subsets = list(combinations(classes, max(subsets, 0)))
+        size = max(subsets, 0)
+        if (count := math.comb(len(classes), size)) > MOST_SUBSETS:
+            raise FlowemgError(
+                f"{len(classes)} classes have {count:,} subsets of {size}, and the limit is "
+                f"{MOST_SUBSETS:,}. List the ones to try."
+            )
+        subsets = list(combinations(classes, size))
     if not subsets or min(len(set(subset)) for subset in subsets) < 2:
         raise FlowemgError(f"each subset needs from 2 to {len(classes)} classes.")
     for unknown in {name for subset in subsets for name in subset} - set(classes):
@@ -114,6 +120,12 @@ def compare_classes(
         trials = [_only(trial, subset) for trial, has in labels.items() if has & set(subset)]
         results[", ".join(subset)] = evaluate(graph, replace(dataset, trials=trials), split)
     return _ranked("Comparison of subsets of the classes", "classes", results)
+
+
+def _classes_in(trial: Trial) -> set[str]:
+    if LABEL not in (streams := trial.streams()):
+        raise FlowemgError(f"{trial.origin}: it has no labels. Give a dataset that has.")
+    return set(streams[LABEL].read().data)
 
 
 def _only(trial: Trial, classes: Sequence[str]) -> Trial:

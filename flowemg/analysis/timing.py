@@ -1,5 +1,7 @@
 """How EMG unfolds in time: from cycle to cycle, and ahead of force."""
 
+import numpy as np
+
 from ..engine.errors import FlowemgError
 from ..engine.graph import Graph
 from ..engine.plan import Plan
@@ -16,15 +18,15 @@ def repeatability(graph: Graph, dataset: Dataset) -> Table:
         with graph.at():
             raise FlowemgError("it has no repeatable_channels node. Try the graph leg_motion.")
     learned = train(graph.with_outputs(names[:1]), dataset).nodes[names[0]].learned
+    order = np.argsort(learned["SD"] - learned["W"], kind="stable")
     rows = [
         {
-            "channel": str(channel),
+            "channel": str(learned["channels"][column]),
             **{figure: float(learned[figure][column]) for figure in ("A", "V", "W", "SD")},
             "kept": column in learned["kept"],
         }
-        for column, channel in enumerate(learned["channels"])
+        for column in order.tolist()
     ]
-    rows.sort(key=lambda row: row["SD"] - row["W"])  # type: ignore[operator]
     note = "A is for amplitude, V for shape, W weighs both. Ranked by W less its SD over subjects."
     return Table("Repeatability of cycles", rows, note)
 

@@ -3,6 +3,7 @@
 Commands import the library inside their functions, so that `flowemg --help` is instant.
 """
 
+import io
 import os
 import re
 import sys
@@ -23,7 +24,6 @@ from . import (
     inspect,
     new,
     nodes,
-    options,
     profile,
     record,
     run,
@@ -31,6 +31,7 @@ from . import (
     sweep,
     train,
 )
+from .groups import finds_nodes
 
 MOST_ALIKE = 3
 
@@ -61,7 +62,7 @@ for command in (
 app.add_typer(analyze.analyze, name="analyze")
 app.add_typer(new.new, name="new")
 for entry in (*app.registered_commands, *analyze.analyze.registered_commands):
-    entry.callback = entry.callback and options.finds_nodes(entry.callback)
+    entry.callback = entry.callback and finds_nodes(entry.callback)
 
 
 def _show_version(asked: bool) -> None:
@@ -94,6 +95,8 @@ def main(arguments: list[str] | None = None) -> None:
             print(f"note: {message}", file=sys.stderr)
         alike.add(str(message))
 
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name that it cannot show must not end the work
+        sys.stdout.reconfigure(errors="backslashreplace")
     with warnings.catch_warnings():
         warnings.simplefilter("always", FlowemgWarning)
         warnings.showwarning = say_once
@@ -103,6 +106,9 @@ def main(arguments: list[str] | None = None) -> None:
             if os.environ.get("FLOWEMG_TRACEBACK"):
                 raise
             print(error, file=sys.stderr)
+            sys.exit(2)
+        except MemoryError:
+            print("There is not enough memory. Use less data, or smaller nodes.", file=sys.stderr)
             sys.exit(2)
         finally:
             if more := sum(max(len(alike) - MOST_ALIKE, 0) for alike in said.values()):

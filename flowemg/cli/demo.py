@@ -57,7 +57,9 @@ def simulated_dataset(graph: Graph, spec: Spec | None = None) -> Dataset:
 
 
 def demo(
-    name: Annotated[str, Argument(help="A shipped graph, or a graph file.")] = "gestures",
+    graph: Annotated[
+        str, Argument(metavar="GRAPH", help="A shipped graph's name, or a graph file.")
+    ] = "gestures",
     duration: options.Duration = None,
     view: View = False,
     port: Port = None,
@@ -65,9 +67,10 @@ def demo(
     as_json: options.Json = False,
 ) -> None:
     """Train a graph on the built-in simulator, then profile it for 5 s, or --view it live."""
-    graph = options.open_graph(name, changes).without_sinks()  # made-up decisions move no motor
+    options.time_of("--duration", duration)  # to refuse it before the training
+    loaded = options.open_graph(graph, changes).without_sinks()  # made-up decisions move no motor
     with viewing(view, port) as viewer:
-        _demonstrate(name, graph, duration, viewer, as_json)
+        _demonstrate(graph, loaded, duration, viewer, as_json)
 
 
 def _demonstrate(

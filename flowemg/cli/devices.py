@@ -4,14 +4,14 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from ..engine.errors import FlowemgError, located
+from ..engine.errors import FlowemgError
 from . import options
 from .terminal import print_json, print_table
 
 
 def devices(
     kinds: Annotated[
-        str | None, Option("--kind", metavar="lsl,serial", help="Look only for these kinds.")
+        str | None, Option("--kind", metavar="A,B", help="Look only for these, as lsl,serial.")
     ] = None,
     duration: Annotated[str, Option(metavar="T", help="How long to look.")] = "2s",
     as_json: options.Json = False,
@@ -21,14 +21,12 @@ def devices(
 
     from ..engine.devices import Device
     from ..engine.files import only_keys
-    from ..engine.units import seconds
     from ..running.sources import source_kinds
 
     known = {name: kind for name, kind in source_kinds().items() if issubclass(kind, Device)}
     wanted = options.split_list(kinds) if kinds else list(known)
     only_keys(dict.fromkeys(wanted), known, "kind of device")
-    with located("--duration"):
-        time = seconds(duration)
+    time = options.time_of("--duration", duration)
     found: list[dict[str, Any]] = []
     problems: dict[str, str] = {}
     with ThreadPoolExecutor(len(known)) as pool:

@@ -3,59 +3,49 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING
 
-from typer import Option
-
+from ..engine.errors import warn
 from . import options
+from .datasets import SplitData, splits_dataset
 from .terminal import print_json, print_table, progress_bar
 
 if TYPE_CHECKING:
-    from ..learning.dataset import Dataset
+    from ..engine.graph import Graph
     from ..learning.evaluation import Evaluation
 
-Html = Annotated[Path | None, Option(metavar="FILE", help="Also write one self-contained page.")]
 
-
+@splits_dataset
 def evaluate(
     graph: options.GraphName,
-    dataset: options.DatasetFile,
-    root: options.Root = None,
-    where: options.Where = None,
-    per: options.Per = None,
-    split: options.LeaveOut = None,
-    train: options.Train = None,
-    test: options.Test = None,
-    blocks: options.Blocks = None,
-    cycles: options.Cycles = None,
-    rate: options.Rate = None,
+    data: SplitData,
     changes: options.Set = None,
     outputs: options.Outputs = None,
-    html: Html = None,
+    html: options.Html = None,
     as_json: options.Json = False,
 ) -> None:
     """Train and test a graph on separate trials; by default on the dataset's own split."""
     from ..learning import evaluation
 
-    options.protect(html, graph, dataset)
+    options.protect(html, graph)
     loaded = options.open_graph(graph, changes, outputs)
-    data = options.open_dataset(dataset, root, rate, where)
-    protect_data(html, data)
-    data, asked = options.split_up(data, per, split, train, test, blocks, cycles)
+    if loaded.trained_on:
+        warn(f"{graph}: each fold trains it anew, so what it has learned is not what is scored.")
+    dataset, split = data.open_split(html)
     with progress_bar() as progress:
-        result = evaluation.evaluate(loaded, data, asked, progress=progress)
+        result = evaluation.evaluate(loaded, dataset, split, progress=progress)
     if html:
         from ..view import save_evaluation
 
-        save_evaluation(result, html, f"{loaded.name or Path(graph).stem} on {dataset.stem}")
+        save_evaluation(result, html, title(loaded, data))
     if as_json:
         print_json(result.to_dict())
     else:
         print_evaluation(result)
 
 
-def protect_data(output: Path | None, data: Dataset) -> None:
-    options.protect(output, *(trial.origin for trial in data.trials))
+def title(graph: Graph, data: SplitData) -> str:
+    return f"{graph.name or Path(graph.origin).stem} on {data.dataset.stem}"
 
 
 def print_evaluation(result: Evaluation) -> None:

@@ -1,16 +1,18 @@
 """flowemg new"""
 
 import keyword
+import os
 import re
 import shlex
 import sys
+import tempfile
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option, Typer
 
 from ..engine.errors import FlowemgError
-from ..engine.files import explained
+from ..engine.files import explained, replacing
 from . import options, templates
 
 new = Typer(
@@ -21,17 +23,15 @@ new = Typer(
 
 
 def _refuse_existing(path: Path) -> None:
-    if path.exists() or path.is_symlink():
+    if os.path.lexists(path):
         raise FlowemgError(f"{path}: it exists already. Choose another name, or remove it.")
 
 
 def _write(path: Path, text: str) -> None:
-    _refuse_existing(path)
     with explained(path, "write"):
         path.parent.mkdir(parents=True, exist_ok=True)
-        with path.open("x", encoding="utf-8") as file:
-            file.write(text)
-    print(f"Wrote {path}")
+    with replacing(path) as scratch:
+        scratch.write_text(text, "utf-8", "backslashreplace")
 
 
 @new.command()
@@ -39,7 +39,9 @@ def graph(
     path: Annotated[Path, Argument(metavar="FILE", help="The file to write.")] = Path("graph.toml"),
 ) -> None:
     """Write a commented graph file."""
-    _write(path := path if path.suffix else Path(f"{path}.toml"), templates.GRAPH)
+    _refuse_existing(path := path if path.suffix else Path(f"{path}.toml"))
+    _write(path, templates.GRAPH)
+    print(f"Wrote {path}.")
     print(f"Next: flowemg check {shlex.quote(str(path))} --rate 1000 --channels 8")
 
 
@@ -58,7 +60,7 @@ def dataset(
     _refuse_existing(out)
     draft = draft_dataset(folder, out.parent, reading)
     _write(out, draft.text)
-    print("\n".join(draft.notes))
+    print(f"Wrote {out}.", *draft.notes, sep="\n")
 
 
 @new.command()
@@ -72,7 +74,13 @@ def nodes(
     if module in taken or not re.fullmatch(r"[a-z](\w*[a-z0-9])?", module, re.ASCII):
         raise FlowemgError(f'{folder}: "{module}" cannot name a package. Use one like my_nodes.')
     names = {"module": module, "cls": module.title().replace("_", "") + "Clip"}
-    for path, text in templates.PACKAGE.items():
-        _write(folder / path.format(**names), text.format(**names))
+    files = {path.format(**names): text.format(**names) for path, text in templates.PACKAGE.items()}
+    with explained(folder, "write"):
+        folder.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(prefix=".", dir=folder.parent) as scratch:
+            for path, text in files.items():
+                _write(Path(scratch, module, path), text)
+            Path(scratch, module).rename(folder)
+    print(f"Wrote {folder}: {', '.join(files)}.")
     where = shlex.quote(str(folder.absolute()))
     print(f"Next: pip install -e {where} && pytest {where} && flowemg nodes {module}_clip")

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import os
 import threading
 from collections import Counter
@@ -12,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from ..engine.errors import FlowemgError, located
+from ..engine.errors import FlowemgError
 from . import options
 from .terminal import stopping
 
@@ -24,7 +23,8 @@ if TYPE_CHECKING:
 def simulate(
     what: Annotated[str, Argument(help="A file, a recording, or simulator:")] = "simulator:",
     name: Annotated[
-        str, Option(help="The LSL name of the EMG. Each other stream is NAME-STREAM.")
+        str,
+        Option(metavar="NAME", help="The LSL name of the EMG. Each other stream is NAME-STREAM."),
     ] = "simulated",
     pty: Annotated[
         bool, Option("--pty", help="Send the EMG as text lines on a serial port.")
@@ -40,17 +40,12 @@ def simulate(
     reading: dict[str, Any],
 ) -> None:
     """Play the simulator or a recording as LSL outlets, or on a serial port, until Ctrl-C."""
-    from ..engine.units import seconds
     from ..running.faults import Faults, packets
     from ..running.sources import open_streams
 
-    def time(option: str, text: str | None) -> float:
-        with located(option):
-            return math.inf if text is None else seconds(text)
-
-    faults = Faults(
-        time("--jitter", jitter), drift, time("--dropout", dropout), time("--every", every)
-    )
+    times = {"--jitter": jitter, "--dropout": dropout, "--every": every, "--duration": duration}
+    late, lost, period, length = (options.time_of(*given) for given in times.items())
+    faults = Faults(late, drift, lost, period)
     if faults.dropout >= faults.every:
         raise FlowemgError(f"--dropout {dropout} leaves nothing of --every {every}. Shorten it.")
     streams = open_streams(what, reading)
@@ -66,7 +61,7 @@ def simulate(
             senders = {
                 s: _outlet(stack, names[s], streams[s].spec.replace(name=s)) for s in streams
             }
-        for stream, rows in packets(streams, faults, time("--duration", duration), stop.is_set):
+        for stream, rows in packets(streams, faults, length, stop.is_set):
             senders[stream](rows)
             sent[stream] += len(rows)
     print(f"Played {', '.join(f'{rows:,} rows of {stream}' for stream, rows in sent.items())}.")

@@ -1,7 +1,5 @@
 """flowemg sweep"""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -11,7 +9,8 @@ from typer import Option
 
 from ..engine.errors import FlowemgError
 from . import options
-from .evaluate import Html, protect_data
+from .datasets import SplitData, splits_dataset
+from .evaluate import title
 from .terminal import print_json, print_table, progress_bar
 
 Grid = Annotated[
@@ -21,29 +20,22 @@ Grid = Annotated[
 Jobs = Annotated[int | None, Option(metavar="N", help="Local processes; by default one a core.")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler to run on.")]
 Out = Annotated[
-    Path | None, Option(metavar="FILE.parquet", help="Keep results here, and resume from it.")
+    Path | None,
+    Option("--out", "-o", metavar="FILE", help="Keep results as .parquet, and resume from them."),
 ]
 
 
+@splits_dataset
 def sweep(
     graph: options.GraphName,
-    dataset: options.DatasetFile,
+    data: SplitData,
     grid: Grid = None,
-    root: options.Root = None,
-    where: options.Where = None,
-    per: options.Per = None,
-    split: options.LeaveOut = None,
-    train: options.Train = None,
-    test: options.Test = None,
-    blocks: options.Blocks = None,
-    cycles: options.Cycles = None,
-    rate: options.Rate = None,
     changes: options.Set = None,
     outputs: options.Outputs = None,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
     out: Out = None,
-    html: Html = None,
+    html: options.Html = None,
     as_json: options.Json = False,
 ) -> None:
     """Evaluate every combination of some values, and rank the variants."""
@@ -51,26 +43,33 @@ def sweep(
     from ..learning.splits import described
     from ..view.reports import sweep as shown
 
-    options.protect(html, graph, dataset, out)
-    options.protect(out, graph, dataset)
+    options.protect(html, graph)
+    options.protect(out, graph)
     if out and out.suffix != ".parquet":
         raise FlowemgError(f"{out}: a sweep is kept as Parquet. End the name in .parquet.")
+    if out and html and out.resolve() == html.resolve():
+        raise FlowemgError(f"{html}: both --out and --html name it. Give each its own file.")
     values, fixed = _grid(grid or (), changes or ())
     loaded = options.open_graph(graph, fixed, outputs)
     if scheduler:  # workers have their own working folders
-        dataset, root = dataset.absolute(), root and root.expanduser().absolute()
-    data = options.open_dataset(dataset, root, rate, where)
-    protect_data(html, data)
-    data, asked = options.split_up(data, per, split, train, test, blocks, cycles)
+        data.dataset = data.dataset.absolute()
+        data.root = data.root and data.root.expanduser().absolute()
+    dataset, split = data.open_split(html, out)
     with progress_bar() as progress:
         result = sweeps.sweep(
-            loaded, data, values, asked, jobs=jobs, scheduler=scheduler, out=out, progress=progress
+            loaded,
+            dataset,
+            values,
+            split,
+            jobs=jobs,
+            scheduler=scheduler,
+            out=out,
+            progress=progress,
         )
     if html:
-        shown.save_sweep(result, html, f"{loaded.name or Path(graph).stem} on {dataset.stem}")
+        shown.save_sweep(result, html, title(loaded, data))
     if as_json:
-        print_json(result.to_dict())
-        return
+        return print_json(result.to_dict())
     print(f"Split: {described(result.split)}.\n")
     header, *rows = shown.ranking_table(result)
     print_table(header, rows, numbers=shown.FIGURES)

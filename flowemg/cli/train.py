@@ -7,20 +7,19 @@ from typer import Option
 
 from ..engine.errors import FlowemgError, listed
 from . import options
+from .datasets import Data, reads_dataset
 from .terminal import print_json, progress_bar
 
 
+@reads_dataset
 def train(
     graph: options.GraphName,
-    dataset: options.DatasetFile,
+    data: Data,
     out: Annotated[Path, Option("--out", "-o", metavar="MODEL", help="The model file to write.")],
     start: Annotated[
         Path | None,
         Option("--from", metavar="MODEL", help="Update this model, in place of starting afresh."),
     ] = None,
-    root: options.Root = None,
-    where: options.Where = None,
-    rate: options.Rate = None,
     changes: options.Set = None,
     outputs: options.Outputs = None,
     as_json: options.Json = False,
@@ -31,26 +30,27 @@ def train(
 
     if out.suffix.lower() == ".toml":
         raise FlowemgError(f"{out}: a model is not a TOML file. End the name in .flowemg.")
+    options.protect(out, graph, start)
     loaded = options.open_graph(graph, changes, outputs)
-    old = options.open_graph(str(start), None) if start else None
-    data = options.open_dataset(dataset, root, rate, where)
-    options.protect(out, dataset, *(trial.origin for trial in data.trials))
+    old = options.open_graph(str(start)) if start else None
+    dataset = data.open(out)
     with progress_bar() as progress:
-        model = training.train(loaded, data, start=old, progress=progress)
+        model = training.train(loaded, dataset, start=old, progress=progress)
     model.save(out)
     fitted = [name for name, node in model.nodes.items() if node.learned]
     kept = [name for name in fitted if old and model.nodes[name].learned is old.nodes[name].learned]
     fitted = [name for name in fitted if name not in kept]
     if as_json:
-        summary = {"model": str(out), "trials": len(data.trials), "fitted": fitted}
-        return print_json(summary | ({"kept": kept} if old else {}))
+        return print_json(
+            {"model": str(out), "trials": len(dataset.trials), "fitted": fitted, "kept": kept}
+        )
     signals = "; ".join(map(str, model.trained_on.values()))
     names = ", ".join(fitted) or "no node"
     done = f"Updated {names} from" if old else f"Fitted {names} to"
-    print(f"{done} {len(data.trials)} trials ({signals}).")
+    print(f"{done} {len(dataset.trials)} trials ({signals}).")
     if kept:
         print(f"Kept as in {start}: {', '.join(kept)}.")
     for name, spec in Plan.of(model, model.trained_on).specs.items():
         if name in model.outputs:
             print(f"{name} gives {listed(spec.classes or spec.channels)}.")
-    print(f"Saved {out}.")
+    print(f"Wrote {out}.")

@@ -1,10 +1,38 @@
 """Cuts the streams of one recording into stretches of time."""
 
-from collections.abc import Collection, Iterator, Mapping
+import functools
+from collections.abc import Callable, Collection, Iterator, Mapping
 
 import numpy as np
 
 from ..engine.streams import SAME_TIME, Chunk, Stream
+
+Opener = Callable[[], Mapping[str, Stream]]
+
+
+def in_memory(opener: Opener) -> dict[str, Stream]:
+    """The streams, each of which is read at its first use and then kept."""
+
+    def kept(stream: Stream) -> Stream:
+        whole = functools.cache(stream.read)
+        return Stream(stream.spec, lambda: iter([whole()]), stream.notes)
+
+    return {name: kept(stream) for name, stream in opener().items()}
+
+
+class LatestRecording:
+    """Keeps one recording in memory. Else each of its pieces would read it from its start."""
+
+    def __init__(self) -> None:
+        self._kept: tuple[Opener, dict[str, Stream]] | None = None
+
+    def open(self, opener: Opener) -> dict[str, Stream]:
+        if not self._kept or self._kept[0] is not opener:
+            self._kept = opener, in_memory(opener)
+        return self._kept[1]
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        return type(self), ()  # a sweep's workers read for themselves
 
 
 def extent(stream: Stream) -> tuple[float, float]:

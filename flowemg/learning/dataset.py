@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Sized
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import Any, Self
@@ -10,12 +10,13 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..engine.errors import FlowemgError, listed, located, suggest
-from ..engine.streams import NO_LABEL, Array, Chunk, Spec, Stream
-from .cutting import between, extent
+from ..engine.errors import FlowemgError, listed, located, suggest, warn
+from ..engine.streams import Chunk, Spec, Stream
+from .cutting import LatestRecording, between, extent
 
 SIGNAL = "emg"
 LABEL = "label"
+MOST_BLOCKS = 1000
 
 Where = Mapping[str, Sequence[str]]
 """Picks the trials in which each of these fields has one of its values."""
@@ -90,9 +91,9 @@ class Dataset:
 
         Nodes start afresh in each, so no window is shared between two.
         """
-        if count < 2:
+        if not 2 <= count <= MOST_BLOCKS:
             raise FlowemgError(
-                f"{count} blocks are too few to split a recording. Ask for 2 or more."
+                f"a recording cannot be cut into {count} blocks. Ask for 2 to {MOST_BLOCKS}."
             )
 
         def edges(streams: Mapping[str, Stream]) -> Iterable[float]:
@@ -112,18 +113,24 @@ class Dataset:
         return self._cut("cycle", edges)
 
     def _cut(self, field: str, edges: Callable[[Mapping[str, Stream]], Iterable[float]]) -> Self:
+        latest = LatestRecording()
+
         def piece(trial: Trial, number: int, start: float, end: float) -> Trial:
             return Trial(
                 {**trial.fields, field: str(number)},
-                lambda: between(trial.streams(), start, end, (LABEL, *self.targets)),
+                lambda: between(latest.open(trial.streams), start, end, (LABEL, *self.targets)),
                 f"{trial.origin}, {field} {number}",
             )
 
-        trials = []
+        trials, uncut = [], []
         for trial in self.trials:
             with located(trial.origin):
-                spans = enumerate(pairwise(edges(trial.streams())), 1)
-                trials += [piece(trial, number, *span) for number, span in spans]
+                spans = list(pairwise(edges(trial.streams())))
+            trials += [piece(trial, number, *span) for number, span in enumerate(spans, 1)]
+            if not spans:
+                uncut.append(trial.origin)
+        if uncut:
+            warn(f"Left out, as they hold no {field}: {listed(uncut, 3)}.")
         return replace(self, trials=trials)
 
     @classmethod
@@ -145,41 +152,12 @@ class Dataset:
         streams. A label is one class, or one for each sample. A target is an array with a row for
         each sample, or a stream at its own rate.
         """
-        targets, fields = targets or {}, fields or {}
-        if isinstance(signals, Mapping) or getattr(signals, "ndim", 3) == 2 or not len(signals):
-            raise FlowemgError("signals must be a list with a (time, channel) array per trial.")
-        lists = [("labels", signals if labels is None else labels), *targets.items()]
-        for name, items in [*lists, *fields.items()]:
-            if isinstance(items, str) or not isinstance(items, Sized) or len(items) != len(signals):
-                raise FlowemgError(
-                    f"{name} must be a list with an item for each of the {len(signals)} trials."
-                )
-        columns = {name: as_texts(items) for name, items in fields.items()}
-        # Lists, since a pandas column would be indexed by its own row names.
-        values = {name: list(items) for name, items in targets.items()}
-        classes = [] if labels is None else list(labels)
+        from .arrays import trials_of
 
-        def trial(index: int, signal: ArrayLike | Mapping[str, Stream]) -> Trial:
-            origin = f"trial {index}"
-            own = {name: texts[index] for name, texts in columns.items()}
-            with located(origin):
-                if isinstance(signal, Mapping):
-                    streams = dict(signal)
-                else:
-                    streams = {SIGNAL: _signal(signal, rate, channels, unit)}
-                lead = leading(streams)
-                for name in targets:
-                    with located(name):
-                        streams[name] = _target(name, values[name][index], lead)
-                if classes and np.ndim(classes[index]):
-                    streams[LABEL] = _label_changes(classes[index], lead)
-                elif classes:
-                    own[LABEL] = as_text(classes[index])
-                if LABEL in own and LABEL not in streams:
-                    streams[LABEL] = constant_label(own[LABEL], lead)
-            return Trial(own, lambda: streams, origin)
-
-        trials = [trial(index, signal) for index, signal in enumerate(signals)]
+        targets = targets or {}
+        trials = trials_of(
+            signals, labels, targets, fields or {}, rate=rate, channels=channels, unit=unit
+        )
         labelled = LABEL not in targets and all(LABEL in t.streams() for t in trials)
         return cls(trials, (LABEL,) * labelled + tuple(targets), split)
 
@@ -220,52 +198,3 @@ def constant_label(label: str, signal: Stream) -> Stream:
             yield Chunk(np.array([label], object), first.times[:1].copy())
 
     return Stream(Spec(None, classes=(), name=LABEL), chunks)
-
-
-def _label_changes(labels: ArrayLike, signal: Stream) -> Stream:
-    values, times = np.ravel(labels), signal.read().times
-    if len(values) != len(times):
-        raise FlowemgError(
-            f"there are {len(values)} labels for {len(times)} samples. Give one, or one for each."
-        )
-    texts = np.array([NO_LABEL if v is None or v != v else as_text(v) for v in values], object)
-    changes = np.flatnonzero(texts != np.append(np.array([None]), texts[:-1]))
-    return Stream.of(Spec(None, classes=(), name=LABEL), texts[changes], times[changes])
-
-
-def _columns(data: ArrayLike) -> Array:
-    try:
-        rows = np.asarray(data, np.float64)
-    except (TypeError, ValueError) as error:
-        raise FlowemgError(f"this is not an array of numbers ({error}).") from None
-    if rows.ndim not in (1, 2):
-        raise FlowemgError(f"the array must have the shape (time, channel), not {rows.shape}.")
-    return rows if rows.ndim == 2 else rows[:, None]
-
-
-def _signal(
-    data: ArrayLike, rate: float | None, channels: Sequence[str] | None, unit: str | None
-) -> Stream:
-    if rate is None:
-        raise FlowemgError("an array does not state its rate. Pass rate, in Hz.")
-    rows = _columns(data)
-    if channels is None and 0 < len(rows) < rows.shape[1]:
-        raise FlowemgError(
-            f"the shape {rows.shape} has more channels than samples. Transpose it to "
-            "(time, channel), or name the channels if that is right."
-        )
-    spec = Spec.of(rate, rows.shape[1] if channels is None else channels, unit)
-    return Stream.of(spec.replace(name=SIGNAL), rows)
-
-
-def _target(name: str, data: ArrayLike | Stream, signal: Stream) -> Stream:
-    if isinstance(data, Stream):
-        return data
-    rows, times = _columns(data), signal.read().times
-    if len(rows) != len(times):
-        raise FlowemgError(
-            f"there are {len(rows)} rows for {len(times)} samples. Give a row for each, "
-            "or a Stream at its own rate."
-        )
-    axes = [name] if rows.shape[1] == 1 else [f"{name}{n + 1}" for n in range(rows.shape[1])]
-    return Stream.of(Spec(signal.spec.rate, tuple(axes), name=name), rows, times)

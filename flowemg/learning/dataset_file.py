@@ -84,7 +84,7 @@ def _recorded(folder: Path, rate: float | str | None) -> Dataset:
     """Its only marker stream gives the labels, and any stream beside "emg" can be a target."""
     sources = read(folder, rate=rate).streams
     markers = [name for name, stream in sources.items() if stream.spec.form == "labels"]
-    streams = read(folder, labels=markers[0]).streams if len(markers) == 1 else sources
+    streams = read(folder, rate=rate, labels=markers[0]).streams if len(markers) == 1 else sources
     # Without an "emg" it is not known which is the signal, so the graph's source must name it.
     others = [name for name in streams if name != SIGNAL and (SIGNAL in streams or name == LABEL)]
     return Dataset([Trial({}, lambda: streams, str(folder))], tuple(others), origin=str(folder))

@@ -1,20 +1,22 @@
 """Evaluation: train on one part of a dataset, and score the graph's outputs on another."""
 
+import warnings
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import groupby, product
+from itertools import groupby
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..engine.errors import FlowemgError, listed, warn
-from ..engine.graph import Graph, node_of
+from ..engine.graph import Graph
 from ..engine.streams import Spec, gather
 from . import metrics
 from .dataset import Dataset, Split
 from .metrics import Prediction
-from .splits import Fold, folds, settled
+from .splits import Fold, as_dict, folds, settled
+from .targets import scored_targets
 from .training import Progress, fit
 from .trial_runner import Cache, TrialRunner
 
@@ -52,14 +54,15 @@ class Evaluation:
 
     def loss(self) -> float:
         """The main metric's mean, signed so that less is better."""
-        return self.metrics[self.main_metric].mean * (1 if self.main_metric == "rmse" else -1)
+        return loss(self.metrics[self.main_metric].mean, self.main_metric)
 
     def to_dict(self) -> dict[str, Any]:
         return {
             "metrics": {name: score._asdict() for name, score in self.metrics.items()},
+            "main_metric": self.main_metric,
             "grouped_by": self.grouped_by,
             "groups": self.groups,
-            "split": {key: value for key, value in vars(self.split).items() if value},
+            "split": as_dict(self.split),
             "confusion": self.confusion,
         }
 
@@ -79,16 +82,27 @@ def evaluate_each(
     all_folds, results, done = folds(dataset, split), [Results() for _ in graphs], 0
     for _, group in groupby(all_folds, key=lambda fold: fold.group):
         cache: Cache = {}
-        for fold, (graph, result) in product(group, zip(graphs, results, strict=True)):
-            if progress:
-                progress("Evaluating", done, len(all_folds) * len(graphs))
-            result.add(graph, fold, cache)
-            done += 1
+        for fold in group:
+            for graph, result in zip(graphs, results, strict=True):
+                if progress:
+                    progress("Evaluating", done, len(all_folds) * len(graphs))
+                result.add(graph, fold, cache)
+                done += 1
     return [summarised(result, dataset, split) for result in results]
 
 
+def validation_loss(graph: Graph, fold: Fold, cache: Cache) -> float:
+    """To choose among graphs by. It is infinite for one that cannot be trained on the fold."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            (results := Results()).add(graph, fold, cache)
+            return summarised(results, fold.test, Split()).loss()
+    except FlowemgError:
+        return np.inf
+
+
 def summarised(results: "Results", dataset: Dataset, split: Split) -> Evaluation:
-    if not any(results.predictions.values()):
+    if not all(results.predictions.values()):
         raise FlowemgError("no test trial is long enough for a decision. Use a shorter window.")
     field = scored_by(dataset, split)
     grouped_by = split.per or field
@@ -109,6 +123,11 @@ def main_metric(targets: Mapping[str, Spec], names: Collection[str]) -> str:
     if next(iter(targets.values())).form == "numbers":
         return "rmse"
     return "balanced_accuracy" if "onsets_found" in names else "accuracy"
+
+
+def loss(score: float, metric: str) -> float:
+    """A score of the main metric, signed so that less is better."""
+    return score if metric == "rmse" else -score
 
 
 def summary(people: Collection[Mapping[str, float]]) -> dict[str, Score]:
@@ -136,17 +155,11 @@ class Results:
         runner = TrialRunner(model, both, cache, 1 if fold.halved else None)
         for name in model.needed(model.outputs, training=True):
             runner.add(model.nodes[name])
-        for output, target in _scorable(runner).items():
+        for output, target in scored_targets(runner, both).items():
             spec = self.targets[output] = runner.plan.specs[target]
             self._continuous[output] = runner.plan.specs[output].rate is not None
-            made, unscored = [], []
-            for trial in fold.test.trials:
-                stretches = list(runner.stretches(trial, [output], [target]))
-                unscored += [] if stretches else [trial.origin]
-                made += [Prediction(a.times, a.data, b.data, trial.fields) for a, b in stretches]
+            made = _predictions(runner, fold.test, output, target)
             self.predictions[output] += made
-            if unscored:
-                warn(f"Not scored, as they gave no decision with a target: {listed(unscored, 3)}.")
             if known := runner.plan.specs[output].classes:
                 if unseen := {label for p in made for label in p.truth} - set(known):
                     warn(f"Tested but not trained on, so never right: {listed(sorted(unseen))}.")
@@ -177,24 +190,18 @@ class Results:
         return dict(scores)
 
 
-def _scorable(runner: TrialRunner) -> dict[str, str]:
-    """Each output's target: that of the nearest node above it that learned its like."""
-    plan, graph, found = runner.plan, runner.graph, {}
-    for output in graph.outputs:
-        with graph.at():
-            spec = plan.spec(output)
-        above = [node_of(output)]
-        while plan.inputs[above[-1]]:
-            above.append(node_of(plan.inputs[above[-1]][0]))
-        for target in (runner.target(name, t) for name in above for t in graph.targets(name)):
-            like = plan.specs[target]
-            if (like.form, len(like.channels)) == (spec.form, len(spec.channels)):
-                found[output] = target
-                break
-    if not found:
-        with graph.at():
-            raise FlowemgError(
-                f"none of its outputs ({listed(graph.outputs)}) predicts a target, so there is "
-                "nothing to score. End the graph in a model, such as lda or ridge."
-            )
-    return found
+def _predictions(runner: TrialRunner, test: Dataset, output: str, target: str) -> list[Prediction]:
+    made, unscored = [], []
+    for trial in test.trials:
+        if not (stretches := list(runner.stretches(trial, [output], [target]))):
+            unscored.append(trial.origin)
+        for rows, truth in stretches:
+            if rows.data.dtype != object and not np.isfinite(rows.data).all():
+                raise FlowemgError(
+                    f'{trial.origin}: "{output}" gives values that are not finite, so it cannot '
+                    "be scored. Check the trial for flat channels, or leave it out with --where."
+                )
+            made.append(Prediction(rows.times, rows.data, truth.data, trial.fields))
+    if unscored:
+        warn(f"Not scored, as they gave no decision with a target: {listed(unscored, 3)}.")
+    return made

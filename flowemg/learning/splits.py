@@ -1,6 +1,7 @@
 """Turns a split into the training and test trials of each fold."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 from ..engine.errors import FlowemgError, listed, warn
 from .dataset import Dataset, Split, Where, as_texts
@@ -53,6 +54,11 @@ def described(split: Split) -> str:
     return f"{models}, trained on {trials(split.train)}, tested on {trials(split.test)}"
 
 
+def as_dict(split: Split) -> dict[str, Any]:
+    """For JSON, with the keys of a dataset file's [split]."""
+    return {key: value for key, value in vars(split).items() if value}
+
+
 def folds(dataset: Dataset, split: Split) -> list[Fold]:
     fixed, made = None if split.leave_out else _train_and_test(dataset, split), []
     for group in dataset.values(split.per) if split.per else [""]:
@@ -80,6 +86,8 @@ def folds(dataset: Dataset, split: Split) -> list[Fold]:
         warn(
             f"Left out, for want of training or test trials: {split.per} {listed(sorted(missing))}."
         )
+    if split.per and (lacking := [t.origin for t in dataset.trials if split.per not in t.fields]):
+        warn(f"Left out, as they have no {split.per}: {listed(lacking, 3)}.")
     return made
 
 

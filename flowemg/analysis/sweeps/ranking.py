@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...learning.dataset import Split
-from ...learning.evaluation import Score, summary
+from ...learning.evaluation import Score, loss, summary
+from ...learning.splits import as_dict
 from .variants import Params
 from .work import Row
 
@@ -85,19 +86,17 @@ class Sweep:
             "failed": [{"params": params, "error": error} for params, error in self.failed],
             "main_metric": self.main_metric,
             "winner": self.winner and plain(self.winner),
-            "split": {key: value for key, value in vars(self.split).items() if value},
+            "split": as_dict(self.split),
         }
 
 
-def loss(values: Sequence[float], metric: str) -> float:
-    """The mean, signed so that less is better."""
-    mean = float(np.mean(values)) if values else np.nan
-    return np.inf if np.isnan(mean) else mean if metric == "rmse" else -mean
+def _mean_loss(scores: Sequence[float], metric: str) -> float:
+    return loss(float(np.mean(scores)), metric) if scores else np.inf
 
 
 def ranked(variants: Sequence[Variant], metric: str, paired: bool) -> list[Variant]:
     def costs(variant: Variant) -> tuple[float, float, float]:
-        return loss([variant.metrics[metric].mean], metric), variant.delay_ms, variant.compute_us
+        return loss(variant.metrics[metric].mean, metric), variant.delay_ms, variant.compute_us
 
     # Computing is measured, so it breaks no ties: the order is the same on any machine.
     order = sorted(variants, key=lambda variant: costs(variant)[:2])
@@ -139,7 +138,7 @@ def chosen_by_others(
     for subject, part in parts.items():
         able = [variant for variant in variants if subject in variant.subjects]
         others = ([m[metric] for s, m in v.subjects.items() if parts[s] != part] for v in able)
-        best = able[int(np.argmin([loss(values, metric) for values in others]))]
+        best = able[int(np.argmin([_mean_loss(values, metric) for values in others]))]
         scores.append(best.subjects[subject])
         choices[subject] = best.params
     return Winner(summary(scores), f"the other {field}s", choices)

@@ -31,7 +31,8 @@ def identity(graph: Graph, dataset: Dataset, split: Split) -> dict[str, str]:
     nodes = [(repr(node), graph.inputs[name]) for name, node in graph.nodes.items()]
     code = [file.read_bytes() for file in node_files()]
     return {
-        "graph": hashlib.sha256(repr((nodes, graph.outputs, code)).encode()).hexdigest(),
+        "graph": hashlib.sha256(repr((nodes, graph.outputs)).encode()).hexdigest(),
+        "--nodes file": hashlib.sha256(repr(sorted(code)).encode()).hexdigest(),
         "dataset": data.hexdigest(),
         "split": repr(split),
         "version of flowemg": version("flowemg"),

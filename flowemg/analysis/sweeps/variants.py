@@ -1,7 +1,6 @@
 """Turns a grid of values into graphs."""
 
 import json
-import re
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from itertools import product
@@ -24,12 +23,10 @@ def combinations(graph: Graph, grid: Mapping[str, Iterable[Any]]) -> list[Params
     if not keys:
         raise FlowemgError("there is nothing to sweep. Give a grid, as --grid lda.shrinkage=0,0.1.")
     for key in keys:
-        values = grid[key]
-        columns.append(
-            [] if isinstance(values, str) or not isinstance(values, Iterable) else [*values]
-        )
-        if not columns[-1]:
+        is_list = isinstance(grid[key], Iterable) and not isinstance(grid[key], str)
+        if not (values := list(grid[key]) if is_list else []):
             raise FlowemgError(f"{key} has no values to try. Give it a list of them.")
+        columns.append(values)
     rows = (dict(zip(keys, values, strict=True)) for values in product(*columns))
     made = ({key: _value(graph, key, row) for key in grid} for row in rows)
     return list({as_json(params): params for params in made}.values())
@@ -54,11 +51,10 @@ def _value(graph: Graph, key: str, row: Params) -> Any:
         hint = (node_kind(kind) if kind else type(graph.nodes[name])).parameters()[param]
     if _picks_channels(graph, key):
         hint = Sequence[int | str]
-    with suppress(FlowemgError):
-        text = re.sub(r"^\[([^][,]+)]$", r"\1", value).replace("+", ",")  # [mav] is no TOML
-        items = checked(typed(text, hint), hint)
-        if isinstance(items, list | tuple) and not text.startswith("["):
-            return items
+    if "+" in value and not value.startswith("["):
+        with suppress(FlowemgError):  # as for 1e+3
+            if isinstance(items := checked(typed(value.replace("+", ","), hint), hint), list):
+                return items
     return typed(value, hint)
 
 

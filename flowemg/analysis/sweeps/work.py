@@ -11,8 +11,8 @@ import numpy as np
 from ...engine.errors import FlowemgError
 from ...engine.graph import Graph
 from ...engine.streams import Chunk, Event, Watermark, gather
-from ...learning.dataset import Dataset, Split
-from ...learning.evaluation import Results, main_metric, summarised, summary
+from ...learning.dataset import Dataset
+from ...learning.evaluation import Results, main_metric, summary, validation_loss
 from ...learning.splits import Fold, validation
 from ...learning.trial_runner import Cache, SharedCache, TrialRunner
 from .variants import Params, as_json, branching_points, built
@@ -76,7 +76,7 @@ class Part:
         if self.number < TIMED_PARTS:
             shared["delay_ms"], shared["compute_us"] = _costs(model, self.folds[-1].test, cache)
         inner = [validation(fold.train) for fold in self.folds if self.validated]
-        shared["validation"] = [_loss(graph, fold, cache) for fold in inner]
+        shared["validation"] = [validation_loss(graph, fold, cache) for fold in inner]
         return [
             {"params": params, "part": self.number, "subject": subject, **metrics, **shared}
             for subject, metrics in scores.items()
@@ -88,16 +88,6 @@ class Part:
         for fold, params in zip(self.folds, choices, strict=True):
             results.add(built(graph, params), fold, cache)
         yield results.scores(self.scored_by)
-
-
-def _loss(graph: Graph, fold: Fold, cache: Cache) -> float:
-    """Infinite for a variant that needs more trials than the validation leaves it."""
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            (results := Results()).add(graph, fold, cache)
-            return summarised(results, fold.test, Split()).loss()
-    except FlowemgError:
-        return float("inf")
 
 
 def _costs(model: Graph, data: Dataset, cache: Cache) -> tuple[float, float]:
