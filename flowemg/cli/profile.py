@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from typer import Exit, Option
 
-from ..engine.errors import FlowemgError, warn
+from ..engine.errors import FlowemgError, located, warn
 from . import options
 from .demo import simulated_dataset, simulator_for
 from .terminal import print_json, print_table, stopping
@@ -40,6 +40,7 @@ def profile(
     as_json: options.Json = False,
 ) -> None:
     """Time a paced run against the budget; on the simulator, unless a source is given."""
+    from ..engine.units import seconds
     from ..latency import profiler
     from ..latency.comparison import earlier_figures
     from ..learning.training import train
@@ -52,8 +53,12 @@ def profile(
         options.protect(output, graph, *inputs, *filter(None, [compare]))
     if trace and html and trace.resolve() == html.resolve():
         raise FlowemgError(f"{html}: both --trace and --html name it. Give each its own file.")
+    # Refuse these before any training, and before a device or a sink is opened.
     if compare:
-        earlier_figures(compare)  # to refuse it before any training
+        earlier_figures(compare)
+    if budget:
+        with located("--budget"):
+            seconds(budget)
     loaded = options.open_graph(graph, changes, outputs)
     bound: dict[str, Any] = options.sources(source, loaded)
     if not bound and all(_is_slot(node) for node in loaded.sources.values()):

@@ -5,21 +5,17 @@ from contextlib import closing, nullcontext
 from typing import Any
 
 from ..engine.devices import now
-from ..engine.errors import FlowemgError, located
+from ..engine.errors import FlowemgError
 from ..engine.files import replacing
 from ..engine.graph import node_of
 from ..engine.streams import Array
-from ..engine.units import seconds
 from ..running.run import Run
 from .comparison import Earlier, compared, earlier_figures, figures
+from .cycle import budget_of, computed, pacer, upstream
 from .delay import felt_delay
 from .ledger import Decision, Ledger
-from .step_response import upstream
 from .stopwatch import Turn, cost_in_cycle, turns
 from .trace import Trace
-
-COMPUTING_ALLOWANCE = 0.00875
-"""What a 40 ms cycle leaves beside a hop of 31.25 ms; a graph with no budget gets as much."""
 
 
 def profile(
@@ -39,9 +35,7 @@ def profile(
     """
     if run.fast:
         raise FlowemgError("a fast run has no deadlines to time. Leave out fast.")
-    hop, stated = run.runner.plan.hop, budget or run.runner.graph.budget
-    with located("budget"):
-        allowed = seconds(stated) if stated else hop + COMPUTING_ALLOWANCE
+    hop, allowed = run.runner.plan.hop, budget_of(run.runner.plan, budget)
     before = None if compare is None else earlier_figures(compare)
     with replacing(trace) if trace else nullcontext() as scratch:
         events = Trace(now()) if scratch else None
@@ -57,14 +51,12 @@ def profile(
 def _play(run: Run, slack: float, per_node: bool, trace: Trace | None) -> tuple[Ledger, float]:
     """The books of the run, and the amplitude of its signal."""
     runner, began, amplitude = run.runner, now(), 0.0
-    path = list(upstream(runner.plan))
-    # An output of rare events keeps no time, so the steady stream behind it stands in.
-    decider = next((name for name in path if runner.plan.specs[name].rate), path[0])
+    paced, source = pacer(runner.plan), upstream(runner.plan)[-1]
     names = [step.name for step in runner.steps if per_node]
     ledger = Ledger(names, slack, run.live, began)
     with closing(turns(run, per_node)) as played:
         for turn in played:
-            rows = runner.latest(decider)
+            rows = computed(runner, paced)
             decisions = [_moments(run, turn, time) for time in rows.times.tolist()] if rows else []
             if run.live and decisions and decisions[0][1] < began:
                 ledger.forget_work()  # it came while the graph was being built
@@ -72,7 +64,7 @@ def _play(run: Run, slack: float, per_node: bool, trace: Trace | None) -> tuple[
             misses = ledger.add(turn, decisions)
             if trace:
                 trace.add(turn, misses)
-            if not amplitude and (samples := runner.latest(path[-1])):
+            if not amplitude and (samples := runner.latest(source)):
                 amplitude = _amplitude(samples.data)
     if not ledger.cycles:
         raise FlowemgError("the run gave no decision to time. Make it longer than a window.")

@@ -2,30 +2,22 @@
 
 import math
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from itertools import pairwise
 
 import numpy as np
 
 from ..engine.errors import FlowemgWarning
 from ..engine.graph import Graph, node_of
-from ..engine.plan import Plan
 from ..engine.runner import Runner
 from ..engine.streams import Array, Chunk, Spec
+from .cycle import upstream
 
 PHASES = 16
 LEVELS = (1 / 100, 1 / 10, 1 / 2, 2, 10, 100)
 """Multiples of the signal's amplitude, between which to look for a change of decision."""
 NUMERIC_STEP = (0.8, 1.25)
 """Small, so that logarithms and roots answer it almost as a straight line does."""
-
-
-def upstream(plan: Plan) -> Iterator[str]:
-    """The first output, then each stream on the way back to its leading source."""
-    references: tuple[str, ...] = plan.graph.outputs
-    while references:
-        yield references[0]
-        references = plan.inputs[node_of(references[0])]
 
 
 def step_response(
@@ -38,7 +30,7 @@ def step_response(
     """
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FlowemgWarning)  # they would be about the made-up signal
-        rig = _Rig(Runner(graph, sources), sources, amplitude)
+        rig = _Rig(Runner(graph.without_safety(), sources), sources, amplitude)
         for reference in upstream(plan := rig.runner.plan):
             spec = plan.specs[reference]
             if spec.window or not spec.rate or not plan.inputs[node_of(reference)]:

@@ -3,14 +3,15 @@
 import gc
 import math
 import time
-from collections.abc import Callable, Generator
-from contextlib import ExitStack
+from collections.abc import Callable, Generator, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from statistics import median
 from typing import Any
 
 from ..engine.devices import now
 from ..engine.playback import Pace
+from ..engine.step import Step
 from ..running.run import Run
 
 Span = tuple[str, float, float]
@@ -50,15 +51,9 @@ def turns(run: Run, per_node: bool) -> Generator[Turn, None, None]:
             pauses.append((COLLECTOR, collecting, now()))
 
     with ExitStack() as undo:
-
-        def replace(owner: object, method: str, wrapper: object) -> None:
-            undo.callback(setattr, owner, method, getattr(owner, method))
-            setattr(owner, method, wrapper)
-
-        for step in run.runner.steps if per_node else ():
-            replace(step, "run", _timed(step.name, step.run, nodes.append))
+        undo.enter_context(timing(run.runner.steps if per_node else (), nodes.append))
         for pace in (part for part in vars(run.feed).values() if isinstance(part, Pace)):
-            replace(pace, "wait", _noted(pace.wait, waits))
+            undo.enter_context(_replaced(pace, "wait", _noted(pace.wait, waits)))
         gc.callbacks.append(collected)
         undo.callback(gc.callbacks.remove, collected)
         resumed = now()
@@ -69,6 +64,25 @@ def turns(run: Run, per_node: bool) -> Generator[Turn, None, None]:
                 yield Turn(resumed, read, run.woke, delivered, played_to, nodes[:], pauses[:])
             del nodes[:], pauses[:], waits[:]
             resumed = now()
+
+
+@contextmanager
+def timing(steps: Iterable[Step], note: Callable[[Span], None]) -> Iterator[None]:
+    """Note each run of these steps. Outside the block they carry no clock, and so no cost."""
+    with ExitStack() as undo:
+        for step in steps:
+            undo.enter_context(_replaced(step, "run", _timed(step.name, step.run, note)))
+        yield
+
+
+@contextmanager
+def _replaced(owner: object, method: str, wrapper: object) -> Iterator[None]:
+    before = getattr(owner, method)
+    setattr(owner, method, wrapper)
+    try:
+        yield
+    finally:
+        setattr(owner, method, before)
 
 
 def _timed(name: str, run: Callable[..., Any], note: Callable[[Span], None]) -> Callable[..., Any]:

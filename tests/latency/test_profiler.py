@@ -110,6 +110,15 @@ def test_the_step_response_equals_the_closed_form():
     assert decision == ("vote", pytest.approx(0.1 + 0.02 + 2 * 0.04, abs=0.003))
 
 
+def test_safe_rows_are_no_cycles_and_hide_no_step():
+    times = np.delete(np.arange(1000) / 1000, slice(200, 800))
+    stream = Stream.of(Spec.of(1000, 8), np.random.default_rng(0).normal(size=(400, 8)), times)
+    run = Run(Graph(Input() >> Window(40, hop=20) >> Features(["mav"]) >> Loud()), stream)
+    report = flowemg.profile(run)
+    assert (report["cycles"], run.decisions) == (18, 19)
+    assert report["delay"]["measured_at"] == "loud"
+
+
 def test_the_felt_delay_is_checked_or_said_not_to_be():
     delay = flowemg.profile(short_run())["delay"]
     assert delay["parts_ms"]["half the window"] + delay["parts_ms"]["half the hop"] == 30
