@@ -2,10 +2,12 @@
 
 import http.client
 import json
+import pickle
 import re
 import socket
 import subprocess
 import sys
+import threading
 import time
 from contextlib import closing, contextmanager
 from urllib.parse import urlsplit
@@ -17,9 +19,13 @@ from hypothesis import strategies as st
 from scipy.signal import welch
 
 import flowemg
+from flowemg import Spec
 from flowemg.cli.demo import simulated_dataset, simulator_for
 from flowemg.nodes import Features, Input, Lda, Simulator, Window
 from flowemg.view import Viewer
+from flowemg.view.live.layout import Update, lay_out
+from flowemg.view.live.scene import Audience, Stage
+from flowemg.view.live.tap import Tap
 from flowemg.view.live.traces import decimate, spectrum
 
 HOSTILE = "<img src=x onerror=alert(1)>"
@@ -121,6 +127,25 @@ def test_names_stay_text_and_a_flat_channel_is_named(page, viewer):
         assert page.locator("img").count() == 0
 
 
+def test_the_page_says_while_and_why_an_output_is_at_its_safe_value(page, viewer, model):
+    mended = threading.Event()
+
+    def chunks():
+        for chunk in Simulator(classes=["open"]).open(None)["emg"].chunks():
+            chunk.data[:, 2] *= mended.is_set()
+            yield chunk
+
+    with watched(viewer, model, flowemg.Stream(Simulator().declared(), chunks)):
+        page.goto(viewer.url)
+        shows(page, "#safe", '^gesture is at its safe value, rest: "emg" is flat on ch3')
+        shows(page, "#decided", "rest\\s+This is the safe value")
+        mended.set()
+        page.locator("#safe").wait_for(state="hidden")
+        shows(page, "#decision", "^open$")
+        shows(page, "#falls", "gesture went to its safe value once")
+    shows(page, ".stale #connection", "Nothing from the run for")
+
+
 def test_the_page_records_with_markers(page, viewer, model, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     with watched(viewer, model, Simulator()) as run:
@@ -197,13 +222,38 @@ def test_only_its_own_files_and_sound_commands_pass(viewer):
 
     assert ask(viewer, "GET", "/") == 200
     assert ask(viewer, "GET", "/../server.py") == 404
+    assert ask(viewer, "POST", "/panel", JSON, "{}") == 404
     assert ask(viewer, "POST", "/command/wanted", JSON, "{}") == 404
     eventually(lambda: post("[1]") == 400)
     assert post("{") == 400
     assert post("{}", {"Content-Type": "text/plain"}) == 403
     assert post(None, JSON | {"Content-Length": "99999999"}) == 413
-    assert post(json.dumps({"do": "this"})) == 202
-    assert eventually(lambda: viewer.commands("panel")) == [{"do": "this"}]
+    assert post(json.dumps({"action": "this"})) == 202
+    assert eventually(lambda: viewer.commands("panel")) == [{"action": "this"}]
+
+
+def test_a_fault_in_the_view_ends_only_the_view(model, monkeypatch):
+    monkeypatch.setattr(Tap, "digest", lambda *_: 1 / 0)
+    with pytest.warns(flowemg.FlowemgWarning) as said, Viewer(0) as viewer:
+        with watched(viewer, model, Simulator(duration="0.5 s")) as run:
+            run.wait()
+        eventually(lambda: any("ended (ZeroDivisionError" in str(w.message) for w in said))
+    assert run.decisions == 7
+
+
+def test_the_server_keeps_only_the_last_seconds_of_any_number_of_channels():
+    rows = np.random.default_rng(0).normal(size=(100, 300))
+    run = flowemg.Run(flowemg.Graph(Input(name="emg")), flowemg.Stream.of(Spec.of(200, 300), rows))
+    stage, sizes = Stage(), []
+    stage.hear("begin", lay_out(run)[0])
+    for number in range(200):
+        chunk = flowemg.Chunk(rows, (100 * number + np.arange(100)) / 200)
+        stage.hear("update", Update({"emg": chunk}, [0.01] * 20, {"emg": 0.001}, (), {}, ()))
+        if number in (49, 199):
+            sizes.append(len(pickle.dumps(stage.scene)))
+    assert sizes[1] < 1.2 * sizes[0]
+    status = json.loads(Audience(stage, "emg").news())["status"]
+    assert (len(status["quality"]), status["counted"]) == (256, 4000)
 
 
 def test_a_port_in_use_gets_the_fix(viewer):

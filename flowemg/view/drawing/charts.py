@@ -9,8 +9,8 @@ from .page import Markup, colour, tag
 
 WIDTH, HEIGHT = 900, 220
 LEFT, RIGHT, TOP, BOTTOM = 56, WIDTH - 20, 26, HEIGHT - 40
-LETTER = 6.8
-"""The width of an average one."""
+LETTER = 7.6
+"""The width of one, with some room for capitals."""
 
 
 def svg(label: str, width: float, height: float, *marks: Markup) -> Markup:

@@ -3,10 +3,10 @@
 from collections.abc import Collection, Mapping, Sequence
 from graphlib import TopologicalSorter
 
-from .charts import svg
+from .charts import LETTER, svg
 from .page import Markup, tag
 
-BOX_HEIGHT, ROW, GAP, LETTER = 26, 48, 36, 7.4
+BOX_HEIGHT, ROW, GAP = 26, 48, 36
 
 
 def draw_graph(

@@ -25,7 +25,7 @@ p { margin: .4rem 0; } .note { color: var(--soft); font-size: .9rem; }
 table { border-collapse: collapse; width: 100%; font-variant-numeric: tabular-nums; }
 th, td { padding: .2rem .6rem; text-align: left; border-bottom: 1px solid var(--line); }
 th { color: var(--soft); } .number { text-align: right; }
-svg { display: block; max-width: 100%; height: auto; }
+svg { display: block; max-width: 100%; height: auto; overflow: visible; }
 h3 { font-size: .95rem; margin: 1rem 0 0; } .wide { overflow-x: auto; overflow-wrap: normal; }
 .key { display: flex; flex-wrap: wrap; gap: .2rem 1.2rem; padding: 0; margin: .5rem 0; }
 .key li { list-style: none; }

@@ -6,11 +6,9 @@ from typing import Any
 
 from ...engine.errors import FlowemgError
 from ...engine.graph import node_of
-from ...engine.plan import Plan
 from ...engine.runner import Runner
 from ...engine.streams import Chunk, Spec, Stream
-from ...engine.units import seconds
-from ...latency.profiler import COMPUTING_ALLOWANCE
+from ...latency.cycle import budget_of, pacer, upstream
 from ...running.run import Run
 
 ROLES = {"labels": ("decision", "truth"), "numbers": ("estimate", "reference")}
@@ -28,7 +26,7 @@ class Layout:
     roles: Mapping[str, str]
     """For each of ROLES that this run has, its key in `specs`."""
     pacer: str
-    """The last node on the way to the first output that has a steady rate."""
+    """The stream whose rows count as cycles."""
     decider: str | None
     """The last node on the way to the decision that has probabilities."""
     classes: Sequence[str]
@@ -45,6 +43,8 @@ class Update:
     costs: Mapping[str, float]
     confidences: Sequence[float]
     sources: Mapping[str, Mapping[str, Any]]
+    guards: Sequence[Mapping[str, Any]]
+    """For each safe value: whose it is, why it is given now if it is, and how often it was."""
 
 
 def lay_out(run: Run) -> tuple[Layout, dict[str, Stream | str]]:
@@ -63,36 +63,28 @@ def lay_out(run: Run) -> tuple[Layout, dict[str, Stream | str]]:
             if (spec.form, len(spec.channels)) == (specs[output].form, len(specs[output].channels)):
                 roles[truth] = key = f".{truth}"  # no node can have this name
                 specs[key], references[key] = spec, reference
-    path = _upstream(plan, graph.outputs[0])
-    deciders = _upstream(plan, roles["decision"]) if "decision" in roles else ()
+    deciders = map(node_of, upstream(plan, roles["decision"])) if "decision" in roles else ()
     decider = next((name for name in deciders if f"{name}.probabilities" in plan.specs), None)
     layout = Layout(
         name=graph.name,
         inputs={name: list(map(node_of, read)) for name, read in plan.inputs.items()},
         specs=specs,
-        source=path[-1],
+        source=upstream(plan)[-1],
         roles=roles,
-        pacer=next((name for name in path if specs[name].rate), path[0]),
+        pacer=pacer(plan),
         decider=decider,
         classes=plan.specs[f"{decider}.probabilities"].channels if decider else (),
         hop=plan.hop,
-        budget=seconds(graph.budget) if graph.budget else plan.hop + COMPUTING_ALLOWANCE,
+        budget=budget_of(plan),
     )
     return layout, references
-
-
-def _upstream(plan: Plan, output: str) -> list[str]:
-    """The nodes from an output back to its source, by each one's first input."""
-    path = [node_of(output)]
-    while inputs := plan.inputs[path[-1]]:
-        path.append(node_of(inputs[0]))
-    return path
 
 
 def _reference(run: Run, output: str) -> Stream | str | None:
     """The target of the last model on the way to an output, if this run has it."""
     plan, graph = run.runner.plan, run.runner.graph
-    learned = ((name, target) for name in _upstream(plan, output) for target in graph.targets(name))
+    behind = map(node_of, upstream(plan, output))
+    learned = ((name, target) for name in behind for target in graph.targets(name))
     model, target = next(learned, ("", ""))
     if not target:
         return None
@@ -101,7 +93,7 @@ def _reference(run: Run, output: str) -> Stream | str | None:
     if target in plan.nodes:
         return target
     # A branch that only training needs, such as force in % MVC, is computed beside the run.
-    branch = graph.with_outputs([target]).without_sinks()
+    branch = graph.with_outputs([target]).without_sinks().without_safety()
     (name, source), *others = branch.sources.items()
     if others or not (stream := run.played_beside(source.stream or name)):
         return None

@@ -3,6 +3,7 @@
 import json
 import threading
 from collections import deque
+from collections.abc import Mapping, Sequence
 from statistics import median
 from typing import Any
 
@@ -16,6 +17,8 @@ from .traces import SPAN, Trace, spectrum
 
 RECENT_CYCLES, RECENT_COSTS = 200, 7
 STATUS_EVERY = 0.4
+SILENT_AFTER = 1.5
+"""Seconds without a cycle, beyond a hop, after which the page says that it shows old news."""
 
 Json = dict[str, Any]
 
@@ -31,8 +34,11 @@ class Scene:
         self._counted = self._missed = 0
         self._confidences: list[float] = []
         self._sources: Json = {}
+        self._guards: Sequence[Mapping[str, Any]] = ()
+        self._heard = now()
 
     def update(self, update: Update) -> None:
+        self._heard, self._guards = now(), update.guards
         for name, rows in update.rows.items():
             self.traces[name].add(rows)
         for name, cost in update.costs.items():
@@ -50,6 +56,7 @@ class Scene:
             "drawing": draw_graph(layout.inputs, dict.fromkeys(layout.inputs, "0.000 ms")),
             "node": node,
             "source": layout.source,
+            "decision": layout.roles.get("decision"),
             "estimate": layout.roles.get("estimate"),
             "classes": layout.classes,
             "hop": 1e3 * layout.hop,
@@ -66,7 +73,7 @@ class Scene:
 
     def decision(self, node: str) -> Json:
         labels = {role: trace.label for role, trace in self.roles(node).items()}
-        return {"labels": labels, "confidences": self._confidences}
+        return {"labels": labels, "confidences": self._confidences, "guards": self._guards}
 
     def status(self, node: str) -> Json:
         source = self.traces[self.layout.source]
@@ -77,11 +84,13 @@ class Scene:
             "missed": self._missed,
             "sources": list(self._sources.items()),
         }
+        if (silent := now() - self._heard) > SILENT_AFTER + self.layout.hop:
+            return status | {"silent": round(silent)}
         if self._sources.get(self.layout.source, {}).get("state") == "stalled":
             return status  # old samples say nothing of the signal now
         if (samples := source.last_second()) is not None:
             words = assess(samples, source.rate)
-            status["quality"] = list(zip(source.spec.channels, words, strict=True))
+            status["quality"] = list(zip(source.shown, words, strict=True))
         name = node if self.traces[node].dense else self.layout.source
         if (samples := self.traces[name].last_second()) is not None:
             hertz, power = spectrum(samples, self.traces[name].rate)

@@ -1,4 +1,9 @@
-"""The live view's own process. It hears the engine on standard input, and answers on its output."""
+"""The live view's own process. It hears the engine on standard input, and answers on its output.
+
+GET /                 the page; its styles and scripts lie beside it
+GET /events?node=N    server-sent events, each a JSON object of what is new
+POST /command/TOPIC   a JSON object, from the panel of that topic to the engine
+"""
 
 import json
 import os
@@ -61,7 +66,7 @@ class Server(ThreadingHTTPServer):
 
     def _tell_wanted(self) -> None:
         with self._telling:
-            self.tell(["wanted", [audience.node for audience in self.audiences]])
+            self.tell({"wanted": [audience.node for audience in self.audiences]})
 
 
 class Handler(BaseHTTPRequestHandler):
@@ -92,8 +97,8 @@ class Handler(BaseHTTPRequestHandler):
         # Another site's form cannot send JSON, and its script would have to ask first.
         if self._is_foreign() or self.headers.get_content_type() != "application/json":
             return self._refuse()
-        topic = self.path.removeprefix("/command/")
-        if topic not in self.server.stage.panels:
+        route, _, topic = self.path.rpartition("/")
+        if route != "/command" or topic not in self.server.stage.panels:
             return self._answer(HTTPStatus.NOT_FOUND, b"There is no such panel.")
         try:
             size = int(self.headers.get("Content-Length", ""))
@@ -104,7 +109,7 @@ class Handler(BaseHTTPRequestHandler):
             command = None
         if not isinstance(command, dict):
             return self._answer(HTTPStatus.BAD_REQUEST, b"Send a JSON object.")
-        self.server.tell([topic, command])
+        self.server.tell({"topic": topic, "command": command})
         self._answer(HTTPStatus.ACCEPTED)
 
     def _is_foreign(self, may_be_linked: bool = False) -> bool:

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from ...engine.errors import FlowemgError, warn
+from ...engine.files import explained
 from ...engine.streams import Chunk, Spec
 from ...recordings import Recorder
 from ...running.deliveries import DISK_PAUSE, LIVE_DISK_CYCLES, Results
@@ -52,12 +53,12 @@ class Takes:
         try:
             outbox.put((cycle, results), sum(map(len, chunks)))
         except FlowemgError:
-            self.obey({"do": "stop"})
+            self.obey({"action": "stop"})
 
     def obey(self, command: Mapping[str, Any]) -> None:
         with self._lock:
             try:
-                match command.get("do"), bool(self._outbox):
+                match command.get("action"), bool(self._outbox):
                     case "start", False if not self._closed:
                         self._start()
                     case "mark", True:
@@ -70,13 +71,14 @@ class Takes:
 
     def close(self) -> None:
         self._closed = True
-        self.obey({"do": "stop"})
+        self.obey({"action": "stop"})
         self._show("recording", None)
 
     def _start(self) -> None:
         stem = f"recording-{datetime.now():%Y%m%d-%H%M%S}"
         names = (Path(stem if number == 1 else f"{stem}-{number}") for number in count(1))
-        folder = next(name for name in names if not name.exists()).resolve()
+        with explained(stem, "write"):
+            folder = next(name for name in names if not name.exists()).resolve()
         sources = {**self._run.feed.specs, self._stream: Spec(None, classes=(), name=self._stream)}
         recorder = Recorder(folder, self._run.runner.graph, sources, self._outputs)
         self._stack.enter_context(recorder)
@@ -101,9 +103,9 @@ class Takes:
         with self._stack:
             if outbox:
                 outbox.close()
-        lost = outbox and outbox.dropped
-        loss = f" The disk was too slow for {lost:,} rows." if lost else ""
-        self._say(f"Saved {self.folders[-1]}{loss}")
+        if outbox and (lost := outbox.dropped):
+            raise FlowemgError(f"{self.folders[-1]}: the disk was too slow for {lost:,} rows.")
+        self._say(f"Saved {self.folders[-1]}")
 
     def _say(self, text: str) -> None:
         self._show("recording", {"active": bool(self._outbox), "text": text})

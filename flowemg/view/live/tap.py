@@ -1,6 +1,7 @@
 """Collects a run's cycles for the live view, at the least cost to the engine's thread."""
 
 from collections.abc import Callable, Sequence
+from contextlib import ExitStack
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,14 +9,16 @@ import numpy as np
 from ...engine.devices import now
 from ...engine.errors import FlowemgError, warn
 from ...engine.runner import Runner
-from ...engine.step import Step
 from ...engine.streams import Array, Chunk, Spec, Stream, gather
+from ...latency.cycle import computed
+from ...latency.stopwatch import Span, timing
 from ...running.feeds import Cycle
 from ...running.run import Run
 from .layout import Update, lay_out
 from .takes import Show, Takes
 
 TIMING_EVERY, CONFIDENCE_EVERY, HEALTH_EVERY = 0.3, 0.08, 0.25
+MOST_SPANS = 100_000
 
 
 class Glimpse(NamedTuple):
@@ -24,7 +27,7 @@ class Glimpse(NamedTuple):
     tap: "Tap"
     rows: dict[str, Chunk | None]
     cycle: float | None
-    costs: dict[str, float]
+    spans: Sequence[Span]
     confidences: Array | None
 
 
@@ -43,8 +46,8 @@ class Tap:
             else:
                 self._always[key] = origin
         self._read = self._always
-        self._untimed: list[tuple[Step, Callable[[], None]]] = []
-        self._costs: dict[str, float] = {}
+        self._timing = ExitStack()
+        self._spans: list[Span] | None = None
         self._timing_due = self._confidence_due = self._health_due = 0.0
         if decider := self.layout.decider:
             # Compiles now what would otherwise hold up the first cycles.
@@ -52,22 +55,23 @@ class Tap:
 
     def after(self, cycle: Cycle, delivered: float) -> None:
         run, latest = self._run, self._run.runner.latest
-        length, costs, confidences = None, {}, None
-        if decided := latest(self.layout.pacer):
-            time = decided.times.item(0)
-            length = self.layout.hop + delivered - (time if run.live else run.feed.arrival(time))
-            if self._untimed:
-                costs = self._stop_timing()
-            elif delivered > self._timing_due:
-                self._start_timing()
+        length, spans, confidences = None, None, None
+        if decided := computed(run.runner, self.layout.pacer):
+            if not run.fast:  # else nothing is ever due
+                time = decided.times.item(0)
+                due = time if run.live else run.feed.arrival(time)
+                length = self.layout.hop + delivered - due
+            spans = self._time_steps(delivered)
+        elif self._spans and len(self._spans) > MOST_SPANS:
+            self._time_steps(delivered)  # no decision is coming, so what was noted is let go
         if delivered > self._confidence_due and (confidences := self._confidences()) is not None:
             self._confidence_due = delivered + CONFIDENCE_EVERY
         rows = {key: latest(name) for key, name in self._read.items()}
         self.takes.add(cycle, rows[self.layout.source])
-        self._put(Glimpse(self, rows, length, costs, confidences), 1)
+        self._put(Glimpse(self, rows, length, spans or (), confidences), 1)
 
     def close(self) -> None:
-        self._stop_timing()
+        self._timing.close()
         self.takes.close()
 
     def _confidences(self) -> Array | None:
@@ -81,27 +85,16 @@ class Tap:
         except (AttributeError, IndexError):  # a gap has reset it since its last row
             return None
 
-    def _start_timing(self) -> None:
-        """Time each step until the next decision."""
-        costs = self._costs = {}
-
-        def timed(name: str, work: Callable[[], None]) -> Callable[[], None]:
-            def run() -> None:
-                start = now()
-                work()
-                costs[name] = costs.get(name, 0) + now() - start
-
-            return run
-
-        self._untimed = [(step, step.run) for step in self._run.runner.steps]
-        for step, work in self._untimed:
-            vars(step)["run"] = timed(step.name, work)
-
-    def _stop_timing(self) -> dict[str, float]:
-        for step, work in self._untimed:
-            vars(step)["run"] = work
-        self._untimed, self._timing_due = [], now() + TIMING_EVERY
-        return self._costs
+    def _time_steps(self, time: float) -> list[Span] | None:
+        """Now and then, time each step from one decision to the next, and return what it took."""
+        spans, self._spans = self._spans, None
+        if spans is not None:
+            self._timing.close()
+            self._timing_due = time + TIMING_EVERY
+        elif time > self._timing_due:
+            self._spans = []
+            self._timing.enter_context(timing(self._run.runner.steps, self._spans.append))
+        return spans
 
     def digest(self, glimpses: Sequence[Glimpse], wanted: Sequence[str]) -> Update:
         """`wanted` names the nodes that pages are looking at."""
@@ -121,10 +114,21 @@ class Tap:
         return Update(
             rows,
             [glimpse.cycle for glimpse in glimpses if glimpse.cycle is not None],
-            {name: cost for glimpse in glimpses for name, cost in glimpse.costs.items()},
+            _costs(next((glimpse.spans for glimpse in glimpses if glimpse.spans), ())),
             confidences[-1].tolist() if confidences else (),
             sources,
+            [
+                {"name": g.name, "value": g.value, "cause": g.cause, "count": g.count}
+                for g in self._run.runner.guards
+            ],
         )
+
+
+def _costs(spans: Sequence[Span]) -> dict[str, float]:
+    costs: dict[str, float] = {}
+    for name, start, end in spans:
+        costs[name] = costs.get(name, 0) + end - start
+    return costs
 
 
 def _flat(chunk: Chunk, spec: Spec) -> Chunk:

@@ -28,6 +28,8 @@ class Viewer:
     """
 
     url: str
+    pid: int
+    """Of the server's process."""
 
     def __init__(self, port: int | None = None) -> None:
         if port is not None and not 0 <= port <= 65535:
@@ -40,12 +42,13 @@ class Viewer:
         self._commands: dict[str, deque[dict[str, Any]]] = defaultdict(
             lambda: deque(maxlen=UNREAD_COMMANDS)
         )
-        self._closing = False
+        self._closing, self._fault = False, ""
 
     def __enter__(self) -> Self:
         # In its own session Ctrl-C passes it by. It ends when its input does, even after a kill.
+        module = f"{__package__}.server"
         self._server = subprocess.Popen(
-            [sys.executable, "-P", "-m", f"{__package__}.server", json.dumps(self._port)],
+            [sys.executable, "-P", "-Wignore", "-m", module, json.dumps(self._port)],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             start_new_session=True,
@@ -94,6 +97,17 @@ class Viewer:
         return self._tap.takes.folders if self._tap else []
 
     def _send(self, glimpses: Sequence[Glimpse | None]) -> None:
+        """No fault of the view ends a run. It ends the view, and `_listen` says so."""
+        if self._fault:
+            return
+        try:
+            self._down.write(pickle.dumps(self._messages(glimpses)))
+            self._down.flush()
+        except Exception as error:
+            self._fault = f"{type(error).__name__}: {error}"
+            self._server.kill()
+
+    def _messages(self, glimpses: Sequence[Glimpse | None]) -> list[tuple[str, Any]]:
         messages: list[tuple[str, Any]] = []
         for tap, group in groupby(filter(None, glimpses), lambda glimpse: glimpse.tap):
             if tap is not self._announced:
@@ -101,22 +115,21 @@ class Viewer:
                 messages.append(("begin", tap.layout))
             messages.append(("update", tap.digest(list(group), self._wanted)))
         messages += [("show", (topic, self._unsent.pop(topic))) for topic in list(self._unsent)]
-        with suppress(OSError):  # the run goes on without its view, and `_listen` says so
-            self._down.write(pickle.dumps(messages))
-            self._down.flush()
+        return messages
 
     def _listen(self) -> None:
         for line in self._up:
             with suppress(json.JSONDecodeError):  # the last line of a server that was killed
-                self._obey(*json.loads(line))
+                self._obey(json.loads(line))
         self._wanted = ()
         if not self._closing:
-            warn("The live view has ended. The run goes on without it.")
+            why = f" ({self._fault})" if self._fault else ""
+            warn(f"The live view has ended{why}. The run goes on without it.")
 
-    def _obey(self, topic: str, command: Any) -> None:
-        if topic == "wanted":
-            self._wanted = command
-        elif topic != "recording":
-            self._commands[topic].append(command)
+    def _obey(self, message: dict[str, Any]) -> None:
+        if "wanted" in message:
+            self._wanted = message["wanted"]
+        elif message["topic"] != "recording":
+            self._commands[message["topic"]].append(message["command"])
         elif self._tap:
-            self._tap.takes.obey(command)
+            self._tap.takes.obey(message["command"])

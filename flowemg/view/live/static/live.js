@@ -27,10 +27,15 @@ function connect() {
 function lost() {
   events.close();
   for (const show of Object.values(panels)) show(null);
-  say("connection", "Waiting for the engine");
-  document.body.classList.add("stale");
+  showConnection("Waiting for the engine", true);
   clearTimeout(retry);
   retry = setTimeout(connect, 1000);
+}
+
+/** What is stale is dimmed, so that no one takes an old decision for the present one. */
+function showConnection(text, stale) {
+  say("connection", text);
+  document.body.classList.toggle("stale", stale);
 }
 
 const panels = {
@@ -55,8 +60,10 @@ const panels = {
 };
 
 function hear(news) {
-  say("connection", "Connected");
-  document.body.classList.remove("stale");
+  if (news.status || !news.pieces) {
+    const silent = news.status?.silent;
+    showConnection(silent ? `Nothing from the run for ${silent} s` : "Connected", Boolean(silent));
+  }
   for (const [topic, state] of Object.entries(news.panels)) panels[topic]?.(state);
   if (news.run) begin(news.run);
   if (!news.pieces) return;
@@ -117,11 +124,21 @@ function drawGraph() {
   if (focused) boxes.get(run.node).button.focus();
 }
 
-function showDecision({ labels, confidences }) {
+function showGuards(guards) {
+  const now = ({ name, value, cause }) => `${name} is at its safe value, ${value}: ${cause}.`;
+  const before = ({ name, count }) => `${name} went to its safe value ${count === 1 ? "once" : `${count} times`}.`;
+  say("safe", guards.filter(({ cause }) => cause).map(now).join("\n"));
+  say("falls", guards.filter(({ count }) => count).map(before).join(" "));
+}
+
+function showDecision({ labels, confidences, guards }) {
+  const safe = guards.some(({ name, cause }) => cause && name === run.decision);
+  const truth = labels.truth ? `The source's label is ${labels.truth}` : "";
+  showGuards(guards);
   say("decision", labels.decision || "none");
-  say("truth", labels.truth ? `The source's label is ${labels.truth}` : "");
+  say("truth", safe ? "This is the safe value, not a decision." : truth);
   [...$("confidences").children].forEach(({ children: [, bar, figure] }, n) => {
-    bar.value = confidences[n] ?? 0;
+    bar.value = safe ? 0 : (confidences[n] ?? 0);
     figure.textContent = `${Math.round(100 * bar.value)} %`;
   });
   const { text, dense, ranges, unit } = signals;
@@ -184,10 +201,10 @@ function frame(time) {
   painted = time;
 }
 
-$("record").onclick = () => send("recording", { do: recording ? "stop" : "start" });
+$("record").onclick = () => send("recording", { action: recording ? "stop" : "start" });
 $("recording").onsubmit = (event) => {
   event.preventDefault();
-  send("recording", { do: "mark", text: $("marker").value });
+  send("recording", { action: "mark", text: $("marker").value });
 };
 document.addEventListener("visibilitychange", connect);
 connect();
