@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from ..engine.errors import FlowemgError, listed, located
+from ..engine.limits import at_most
 from ..engine.streams import REJECTED, Array
 from ..engine.units import seconds
 from ..learning.dataset import as_text
@@ -14,7 +15,8 @@ from ..learning.metrics import is_rest
 
 REACTION, RELEASE = 0.75, 0.25
 """Seconds at the start and at the end of a hold that get no label."""
-SHORTEST_HOLD, SHORTEST_REST = 1.5, 0.5
+SHORTEST_HOLD, SHORTEST_REST, LONGEST_SPAN = 1.5, 0.5, 600
+MOST_HOLDS = 1000
 MAXIMAL_EFFORTS, MAXIMAL_SECONDS = 3, 3.0
 PEAKS = (0.5, 0.3, 0.7, 0.4, 0.6)
 """The top of each repetition's target, as a share of the maximum."""
@@ -82,6 +84,7 @@ class Protocol:
             raise FlowemgError(
                 f"--repetitions {repetitions} leaves none to test on. Give 2 or more."
             )
+        at_most(MOST_HOLDS, repetitions * len(names), "holds", "Give fewer --repetitions.")
         return cls(names, repetitions, held, rested, tracks_force)
 
     @property
@@ -103,4 +106,5 @@ def _span(option: str, text: str, least: float) -> float:
     with located(option):
         if (span := seconds(text)) < least:
             raise FlowemgError(f"{text} is too short. Give at least {least:g}s.")
+        at_most(LONGEST_SPAN, span, "seconds", "Give a shorter time.")
     return span

@@ -108,7 +108,8 @@ class Rig:
                 wanted = self._slots[name].stream or name
                 bound[name] = streams.get(wanted) or streams[self._simulated(name)]
         signal_first = sorted(self._slots, key=lambda name: name != self.signal)
-        bare = Graph({name: (self._slots[name], []) for name in signal_first})
+        # A dead channel is the session's to deal with: the person is there to mend it.
+        bare = Graph({n: (self._slots[n].copy(dead_channel="continue"), []) for n in signal_first})
         run = Run(bare, bound, fast=fast)
         run.feed.longest_slice = CUE_SLICE
         return run, [person for person, _ in people.values()]

@@ -13,7 +13,7 @@ from ..learning.dataset import LABEL
 from ..learning.metrics import is_rest
 from ..nodes.dsp.quality import assess
 from ..nodes.sources.scripts import Follower
-from .protocol import REACTION, RELEASE, Hold, Protocol
+from .protocol import MAXIMAL_SECONDS, REACTION, RELEASE, Hold, Protocol
 from .rig import Rig
 from .store import Store
 
@@ -21,8 +21,10 @@ CHECK_SECONDS, FIXING_SECONDS = 2.0, 8.0
 """How long the check of a good signal lasts, and of one with a fault."""
 LEAD_IN = 1.0
 """Seconds before the cue that are kept, so that filters and windows have settled by then."""
+SKEW = 10.0
+"""Seconds by which one source may be ahead of another, and still have the rows of a hold."""
 ATTEMPTS = 3
-"""After this many tries with a gap, a hold is kept as it is."""
+"""After this many tries with a gap or a dead channel, a hold is kept as it is."""
 ADVICE = {
     "flat": "no signal; check its contact and its lead",
     "clipped": "lower the gain, or reseat the electrode",
@@ -58,10 +60,11 @@ class Session:
         if signal := rows[self._rig.signal]:
             self._now = signal.times.item(-1)
             self._began = self._began if math.isfinite(self._began) else self._now
-        oldest = (self._began if self.phase == "hold" else self._now) - 2 * LEAD_IN
+        # Each by its own clock, so that none piles up while another stalls.
+        span = max(self._protocol.hold, MAXIMAL_SECONDS) + LEAD_IN + SKEW
         for name, recent in self._recent.items():
             recent.extend(filter(None, [rows[name]]))
-            while recent and recent[0].times[-1] < oldest:
+            while recent and recent[0].times[-1] < recent[-1].times[-1] - span:
                 recent.popleft()
         if self.phase == "check" and self._now >= max(self._began + 1, self._assessed + 0.5):
             self._assess()
@@ -84,10 +87,16 @@ class Session:
             self._advance()
 
     def _assess(self) -> None:
-        spec, self._assessed = self._specs[self._rig.signal], self._now
-        samples = self._since(self._rig.signal, self._now - 1).data
-        self.quality = dict(zip(spec.channels, assess(samples, spec.regular_rate), strict=True))
+        self._assessed = self._now
+        self.quality = self._judged(self._now - 1, self._now) or self.quality
         self._length = FIXING_SECONDS if self._faults(harmful=True) else CHECK_SECONDS
+
+    def _judged(self, start: float, end: float) -> dict[str, str]:
+        """A word for each channel of the signal; none if a gap has left too little of it."""
+        spec, rows = self._specs[self._rig.signal], self._between(self._rig.signal, start, end)
+        if len(rows) < max((end - start) * spec.regular_rate / 2, 2):
+            return {}
+        return dict(zip(spec.channels, assess(rows.data, spec.regular_rate), strict=True))
 
     def _faults(self, harmful: bool = False) -> list[str]:
         # At rest there is little else, so even a slight hum stands out.
@@ -106,7 +115,7 @@ class Session:
             if set(self.quality.values()) == {"flat"}:
                 raise FlowemgError(
                     f'every channel of "{self._rig.signal}" is flat. Check that the electrodes '
-                    "are on the skin and plugged in, and run the command again."
+                    "are on the skin and plugged in."
                 )
             for fault in self._faults():
                 warn(f"Signal check, {fault}")
@@ -140,18 +149,14 @@ class Session:
 
     def _finish(self, hold: Hold) -> None:
         start, end = self._began - min(LEAD_IN, hold.rest / 2), self._began + hold.seconds
-        rows = {name: self._since(name, start) for name in self._specs}
-        rows = {name: chunk[chunk.times <= end] for name, chunk in rows.items()}
-        if broken := [name for name in rows if self._has_gap(name, rows[name], end)]:
+        rows = {name: self._between(name, start, end) for name in self._specs}
+        if fault := self._fault_in(rows, end):
             self._attempts += 1
             if self._attempts < ATTEMPTS:
-                return self._again(f"as {listed(broken)} had a gap")
-            if silent := [name for name in broken if not rows[name]]:
-                raise FlowemgError(
-                    f"nothing comes from {listed(silent)}. Check it, and run the same command "
-                    "again to resume."
-                )
-            warn(f"{listed(broken)} keeps losing samples, so {hold.name} is kept with a gap.")
+                return self._again(f"as {fault}")
+            if silent := [n for n, spec in self._specs.items() if spec.rate and not rows[n]]:
+                raise FlowemgError(f"nothing comes from {listed(silent)}. Check it.")
+            warn(f"After {ATTEMPTS} tries, {hold.name} is kept although {fault}.")
         # The first label says that the lead-in has none.
         times = np.array([start, self._began + REACTION, end - RELEASE])
         labels = Chunk(np.array([NO_LABEL, hold.label, NO_LABEL], object), times)
@@ -174,6 +179,14 @@ class Session:
             unit = self._specs[str(self._rig.force)].unit or ""
             self._message = f"Your maximum (MVC) is {self._mvc:.3g} {unit}".rstrip() + "."
 
+    def _fault_in(self, rows: Mapping[str, Chunk], end: float) -> str:
+        """Why the hold that has just ended is not sound, if it is not."""
+        if broken := [name for name in rows if self._has_gap(name, rows[name], end)]:
+            return f"{listed(broken)} had a gap"
+        words = self._judged(self._began, end)
+        dead = [name for name, word in words.items() if word == "flat" != self.quality.get(name)]
+        return f"{listed(dead)} went flat" if dead else ""
+
     def _has_gap(self, name: str, rows: Chunk, end: float) -> bool:
         if (rate := self._specs[name].rate) is None:
             return False
@@ -182,9 +195,9 @@ class Session:
         edges = not len(times) or max(times[0] - self._began, end - times[-1]) > RELEASE + 1 / rate
         return bool(edges or (np.diff(times) > 1.5 / rate).any())
 
-    def _since(self, name: str, start: float) -> Chunk:
+    def _between(self, name: str, start: float, end: float) -> Chunk:
         rows = gather(self._recent[name], self._specs[name])
-        return rows[rows.times >= start]
+        return rows[(rows.times >= start) & (rows.times <= end)]
 
     def state(self) -> dict[str, Any]:
         """All that there is to show, as plain values."""

@@ -20,6 +20,7 @@ from ..recordings import Recorder, read
 from .protocol import Hold, Protocol
 from .rig import Rig
 
+FORMAT = 1
 PEAK_SECONDS = 0.5
 """A maximal effort counts as its best mean over this long, so that a jerk does not."""
 
@@ -31,10 +32,10 @@ class Store:
         self.folder = model.with_name(f"{model.stem}-calibration")
         self.dataset, self.graph = self.folder / "dataset.toml", self.folder / "graph.toml"
         self._protocol, self._rig, self._terms = protocol, rig, self.folder / "protocol.json"
+        self.wanted = len(protocol.holds)
         self._specs: dict[str, Spec] = {}
-        self._asked = asdict(protocol) | {
-            "sources": {name: [s.kind, s.params()] for name, s in rig.sources.items()}
-        }
+        sources = {name: [source.kind, source.params()] for name, source in rig.sources.items()}
+        self._asked = {"format": FORMAT, **asdict(protocol), "sources": sources}
         self._agree(self._asked)
 
     def _agree(self, terms: Mapping[str, Any]) -> None:
@@ -69,6 +70,10 @@ class Store:
         lines = ['files = "holds/{repetition}-{place}"', f'labels = "{LABEL}"']
         lines += [f"targets = {{ {targets} }}"] * bool(targets)
         _write(self.dataset, "\n".join([*lines, "", "[split]", 'leave_out = "repetition"', ""]))
+
+    @property
+    def kept(self) -> int:
+        return sum(map(self.has, self._protocol.holds))
 
     def has(self, hold: Hold) -> bool:
         return (self.folder / hold.name).is_dir()

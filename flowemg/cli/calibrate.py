@@ -4,21 +4,23 @@ from __future__ import annotations
 
 import sys
 import time
-from contextlib import closing
+import warnings
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, cast
 
 from typer import Exit, Option
 
-from ..engine.errors import FlowemgError, located, warn
+from ..engine.errors import FlowemgError, FlowemgWarning, located, warn
 from . import options
 from .cues import cue_screen, keyboard
 from .run import Port, View, play, viewing
 from .terminal import print_json, progress_bar, stopping
 
 if TYPE_CHECKING:
-    from collections.abc import Generator
+    from collections.abc import Generator, Iterator
 
+    from ..calibration.protocol import Protocol
     from ..calibration.rig import Rig
     from ..calibration.session import Session
     from ..calibration.store import Store
@@ -61,7 +63,6 @@ def calibrate(
     """
     from ..calibration.protocol import Protocol
     from ..calibration.rig import Rig
-    from ..calibration.session import Session
     from ..calibration.store import Store
     from ..engine.units import seconds
 
@@ -77,48 +78,93 @@ def calibrate(
         names, repetitions, hold, rest, classifies=rig.classifies, tracks_force=bool(rig.force)
     )
     store = Store(out, protocol, rig)
-    resumed, redone = sum(map(store.has, protocol.holds)), 0
-    report: dict[str, Any] = {"finished": False, "folder": str(store.folder), "resumed": resumed}
+    report = {"finished": False, "folder": str(store.folder), "resumed": store.kept, "redone": 0}
     with viewing(view, port) as viewer:
         if viewer:
             print(f"Live view: {viewer.url}", file=sys.stderr if as_json else None, flush=True)
-            _await_page(viewer)
-        if resumed == len(protocol.holds):
-            warn(f"{store.folder} has every hold already. To record anew, give -o another name.")
-        else:
-            run, people = rig.open(fast, resumed)
-            with closing(run.feed):
-                rig.check(run.feed.specs, protocol.classes)
-                store.begin(run.feed.specs)
-                session = Session(protocol, rig, store, run.feed.specs, people)
-                _guide(session, run, viewer)
-            redone = session.redone
-        kept = sum(map(store.has, protocol.holds))
-        report |= {"holds": kept, "redone": redone}
-        if kept < len(protocol.holds):
-            stopped = f"Stopped with {kept} of {len(protocol.holds)} holds kept in {store.folder}."
-            _tell(viewer, "Stopped", [stopped, "Run the same command again to resume."])
-            print(f"{stopped} Run the same command again to resume.", file=sys.stderr)
+        try:
+            with _resumable(store):
+                _record(protocol, rig, store, fast, viewer, report)
+                model, outcome = _train(rig, store, out, viewer)
+        except KeyboardInterrupt:
+            said = [f"Stopped. {_kept(store)}", "Run the same command again to resume."]
+            _tell(viewer, "Stopped", said)
+            print(*said, file=sys.stderr)
             if as_json:
-                print_json(report)
-            raise Exit(1)
-        model, outcome = _train(rig, store, out, viewer)
-        report |= outcome | {"finished": True}
+                print_json(report | {"holds": store.kept})
+            raise Exit(1) from None
+        report |= outcome | {"finished": True, "holds": store.kept}
         if not as_json:
             print(*outcome["summary"], sep="\n", flush=True)
         # A hurried simulation has no one to control anything, and no end of its own.
         if live and (duration or viewer or not fast):
             running = rig.live(model, protocol.classes, fast and not viewer, duration)
             print("Live now" + ", until Ctrl-C" * (not duration) + ".", file=sys.stderr)
-            if viewer:
-                viewer.watch(running)
             if not as_json:
-                return play(running, as_json)
-            with stopping(running.stop):
-                running.wait()
-            report["live"] = running.totals()
+                return play(running, as_json, viewer)
+            report["live"] = _play_quietly(running, viewer)
     if as_json:
         print_json(report)
+
+
+def _kept(store: Store) -> str:
+    return f"{store.kept} of {store.wanted} holds are kept in {store.folder}."
+
+
+@contextmanager
+def _resumable(store: Store) -> Iterator[None]:
+    """SIGTERM acts as Ctrl-C does, and an error says that the holds are safe."""
+
+    def interrupt() -> None:
+        raise KeyboardInterrupt
+
+    try:
+        with stopping(interrupt):
+            yield
+    except FlowemgError as error:
+        if not store.kept:
+            raise
+        raise FlowemgError(
+            f"{error}\n{_kept(store)} With that mended, the same command resumes from them."
+        ) from error.__cause__
+
+
+def _record(
+    protocol: Protocol,
+    rig: Rig,
+    store: Store,
+    fast: bool,
+    viewer: Viewer | None,
+    report: dict[str, Any],
+) -> None:
+    """Cue the holds that are missing."""
+    from ..calibration.session import Session
+
+    if store.kept == store.wanted:
+        return warn(f"{store.folder} has every hold already. To record anew, give -o another name.")
+    if viewer:
+        _await_page(viewer)
+    run, people = rig.open(fast, store.kept)
+    with closing(run.feed), warnings.catch_warnings():
+        # The session names dead channels itself, and a force is often flat at rest.
+        warnings.filterwarnings("ignore", '".*" is (flat|clipped) on ', FlowemgWarning)
+        rig.check(run.feed.specs, protocol.classes)
+        store.begin(run.feed.specs)
+        session = Session(protocol, rig, store, run.feed.specs, people)
+        _guide(session, run, viewer)
+    report["redone"] = session.redone
+    if store.kept < store.wanted:
+        raise KeyboardInterrupt  # the run was stopped, or a source has ended
+
+
+def _play_quietly(running: Run, viewer: Viewer | None) -> dict[str, Any]:
+    if viewer:
+        viewer.watch(running)
+    with stopping(running.stop):
+        running.wait()
+    totals = running.totals()
+    totals["files"] += viewer.recordings if viewer else []
+    return totals
 
 
 def _train(

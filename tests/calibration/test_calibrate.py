@@ -2,6 +2,7 @@
 
 import json
 import os
+import signal
 import subprocess
 import sys
 from types import SimpleNamespace
@@ -10,6 +11,8 @@ import numpy as np
 import pytest
 
 import flowemg
+from flowemg.calibration import outcome
+from flowemg.calibration.store import Store
 from flowemg.cli import main
 from flowemg.nodes import Simulator
 
@@ -25,7 +28,9 @@ def cli(capsys, tmp_path, monkeypatch):
             main(line.split())
         out, err = capsys.readouterr()
         assert ended.value.code == code, err
-        return SimpleNamespace(out=out, err=err, json=json.loads(out) if "--json" in line else None)
+        return SimpleNamespace(
+            out=out, err=err, json=json.loads(out) if "--json" in line and code < 2 else None
+        )
 
     return call
 
@@ -64,8 +69,34 @@ def test_a_killed_calibration_resumes_and_keeps_its_holds(cli, tmp_path):
     assert {path: path.read_bytes() for path in before} == before
 
 
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_keeps_the_holds_whether_it_comes_in_the_cues_or_the_training(
+    cli, monkeypatch, number
+):
+    line, keep = f"calibrate time_domain {QUICK} --hold 1.5s --fast --json", Store.keep
+    with monkeypatch.context() as patch:
+        patch.setattr(Store, "keep", lambda *args: (signal.raise_signal(number), keep(*args)))
+        assert cli(line, 1).json["holds"] == 1
+    with monkeypatch.context() as patch:
+        patch.setattr(outcome, "train", lambda *_, **__: signal.raise_signal(number))
+        assert "9 of 9 holds are kept" in cli(line, 1).err
+    assert cli(line).json["resumed"] == 9
+
+
+def test_a_failed_training_keeps_the_holds_and_the_model_before(cli, tmp_path, monkeypatch):
+    line = f"calibrate time_domain {QUICK} --hold 1.5s --fast --json"
+    (tmp_path / "me.flowemg").write_text("the model before")
+    with monkeypatch.context() as patch:
+        patch.setattr(flowemg.nodes.Lda, "fit", lambda *_: 1 / 0)
+        assert "9 of 9 holds are kept" in cli(line, 2).err
+    assert (tmp_path / "me.flowemg").read_text() == "the model before"
+    assert cli(line).json["resumed"] == 9
+
+
 def test_a_force_graph_gets_the_mean_of_three_maximal_efforts(cli):
-    done = cli("calibrate wrist_force --source simulator: -o m --repetitions 2 --fast --json").json
+    ran = cli("calibrate wrist_force --source simulator: -o m --repetitions 2 --fast --json")
+    done = ran.json
+    assert "flat" not in ran.err  # as the simulated force is at rest
     efforts = [flowemg.read(f"m-calibration/mvc/{n}").streams["sensor"].read() for n in (1, 2, 3)]
     assert done["mvc"] == pytest.approx(np.mean([e.data.max() for e in efforts]), rel=0.03)
     assert flowemg.load("m").nodes["percent"].mvc == done["mvc"]
@@ -89,6 +120,8 @@ def test_no_sink_runs_while_calibrating(cli, monkeypatch):
         ("gestures --source simulator: --classes open,open", "of its own"),
         ("gestures --source simulator: --repetitions 1", "2 or more"),
         ("gestures --source simulator: --hold 1s", "--hold: 1s is too short"),
+        ("gestures --source simulator: --repetitions 999999999", "past the limit"),
+        ("gestures --source simulator: --rest 9999s", "--rest: 9,999 seconds"),
         ("gestures --source simulator: --duration soon", "--duration"),
         ("gestures", "nothing is bound"),
         ("gestures --source plain.toml", "cannot follow cues"),

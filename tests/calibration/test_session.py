@@ -73,6 +73,24 @@ def test_a_hold_with_a_gap_is_done_again(sitting):
     assert sitting.holds() == []
 
 
+def test_a_hold_in_which_a_channel_dies_is_done_again_and_at_last_kept(sitting):
+    sitting.until("hold")
+    sitting.gains[1] = 0
+    for _ in range(2):
+        assert sitting.until("rest")["messages"] == ["Doing a again, as ch2 went flat."]
+        assert sitting.holds() == []
+        sitting.until("hold")
+    with pytest.warns(flowemg.FlowemgWarning, match="kept although ch2 went flat"):
+        sitting.until("rest")
+    assert sitting.holds() == ["1-1"]
+
+
+def test_a_gap_in_the_check_is_not_taken_for_a_fault(sitting):
+    sitting.step()
+    sitting.session.take({"emg": Chunk(np.zeros((1, 2)), np.array([1.5]))})
+    assert sitting.session.state()["messages"] == []
+
+
 def test_a_pause_drops_the_hold_and_waits(sitting):
     sitting.until("hold")
     sitting.session.command("pause")
