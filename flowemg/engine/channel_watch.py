@@ -1,4 +1,4 @@
-"""Finds the channels of a source that are dead: flat, or clipped for most of the time."""
+"""Finds the channels of a source that are dead: flat, or clipped for nearly all of the time."""
 
 import math
 from collections import deque
@@ -13,6 +13,9 @@ from .node import Source
 from .streams import Array, Spec
 
 FLAT_SECONDS, FLAT_ROWS = 0.5, 100
+OFF_RAIL = 5
+"""A sample between the extremes outweighs this many at them. A Myo clips on up to 70 % of the
+samples of a hard contraction, which must not pass for a fault."""
 LOOKS_PER_SECOND = 200
 """A verdict that takes half a second needs no more, and every sample would slow each hop."""
 
@@ -34,8 +37,9 @@ def look(data: Array, state: Array, pace: Array) -> int:
             low, high = state[LOW, channel], state[HIGH, channel]
             same = (state[SAME, channel] + step) * (value == state[VALUE, channel])
             at_rail = (low < high) & ((value == low) | (value == high))
-            railed = min(max(state[RAILED, channel] + (2 * at_rail - 1) * step, 0), enough / 2)
-            clipped = railed >= (enough / 4 if before else enough / 2)
+            railed = state[RAILED, channel] + (step if at_rail else -OFF_RAIL * step)
+            railed = min(max(railed, 0), enough)
+            clipped = railed >= (enough / 2 if before else enough)
             verdict = FLAT if same >= enough else CLIPPED if clipped else ALIVE
             state[VERDICT, channel], state[VALUE, channel] = verdict, value
             state[LOW, channel], state[HIGH, channel] = min(low, value), max(high, value)

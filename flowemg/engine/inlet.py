@@ -47,7 +47,7 @@ class Counts:
     flat: list[str] = field(default_factory=list)
     """Channels that stayed at one value for long, as that of a loose electrode does."""
     clipped: list[str] = field(default_factory=list)
-    """Channels that stayed at their extremes for most of a time."""
+    """Channels that stayed at their extremes nearly all through some time."""
 
     def __str__(self) -> str:
         lost = f"{self.lost:,} lost" + f" ({self.bridged:,} bridged)" * bool(self.bridged)

@@ -44,7 +44,7 @@ class Courier:
     def put(self, rows: Chunk | None, began: float) -> None:
         """Take a cycle's rows, if any. `began` is when work on the cycle did."""
         due = began + self._allowed
-        if rows is not None:
+        if rows:
             self._due = due
             self._outbox.put((rows, due if self._live else math.inf), len(rows.times))
         elif self._guard and not self._guard.cause and self._due < math.inf:

@@ -143,17 +143,13 @@ class LiveFeed(Feed):
 
     def cycles(self, runner: Runner, duration: float) -> Iterator[Cycle]:
         deadline, last, grace = self._began + duration, False, self._graph.grace
-        allowed = {
-            name: max(grace, 3 / rate) if (rate := lane.spec.rate) else math.inf
-            for name, lane in self._lanes.items()
-        }
-        silent, overdue = set[str](), math.inf
+        silent_at = dict.fromkeys(self._lanes, math.inf)
         while not last:
-            self._wait(min(max(min(deadline, overdue) - now(), 0), grace / 2, 0.25))
+            self._wait(min(max(min(deadline, *silent_at.values()) - now(), 0), grace / 2, 0.25))
             ended = not any(map(Reader.is_alive, self._readers))
             if last := self._stopped or ended or now() > deadline:
                 self.close()  # first, so that the rows in the readers' hands are not left behind
-            time, cycle, self._arrivals, overdue = now(), {}, [], math.inf
+            time, cycle, self._arrivals = now(), {}, []
             for name, lane in self._lanes.items():
                 # No join should wait for a marker that may never come, or for a dead device.
                 quiet = lane.spec.rate is None or lane.health.state == "stalled"
@@ -161,12 +157,11 @@ class LiveFeed(Feed):
                 cycle[name] = events = [event for event, _ in taken] + [Watermark(time)] * quiet
                 if rows := [(e, when) for e, when in taken if isinstance(e, Chunk)]:
                     self._arrivals += rows
-                    silent.discard(name)
-                if name not in silent:
-                    if (limit := lane.heard + allowed[name]) < time:
-                        silent.add(name)
-                        events.append(Note(time, SILENCE))
-                    overdue = min(overdue, limit)
+                    if rate := lane.spec.rate:
+                        silent_at[name] = rows[-1][1] + max(grace, 3 / rate)
+                if silent_at[name] < time and not last:
+                    silent_at[name] = math.inf
+                    events.append(Note(time, SILENCE))
             yield cycle
 
     def arrival(self, time: float) -> float:

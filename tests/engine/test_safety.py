@@ -81,13 +81,13 @@ def with_dead_channel(fault):
     return samples
 
 
-@pytest.mark.parametrize(("fault", "found"), [("flat", 1.5), ("clipped", 1.25)])
+@pytest.mark.parametrize(("fault", "found"), [("flat", 1.5), ("clipped", 1.5)])
 def test_a_dead_channel_gives_safe_values_until_it_has_left_the_window(fault, found):
     model = MODEL.with_params({"graph.safe.gesture": REJECTED})
     with pytest.warns(FlowemgWarning, match=f'"emg" is {fault} on ch1'):
         rows, runner = decisions(model, with_dead_channel(fault))
     safe = rows.times[rows.data == REJECTED]
-    assert found <= safe[0] < found + 0.1
+    assert found <= safe[0] < found + 0.2
     assert 3.19 <= safe[-1] < 3.4
     assert np.allclose(np.diff(safe), 0.05)
     assert getattr(runner.counts["emg"], fault) == ["ch1"]
@@ -112,6 +112,14 @@ def test_a_channel_that_was_dead_in_training_is_excused(tmp_path):
     model = flowemg.load(tmp_path / "m.flowemg")
     assert set(decisions(model, noise(2, gains["close"]))[0].data) == {"close"}
     assert decisions(model, noise(2, [9, 0, 0]))[1].safe == {"gesture": '"emg" is flat on ch3'}
+
+
+def test_hard_contractions_on_a_myo_are_no_fault(data):
+    for path in sorted((data / "myo-readings").glob("*/*/[27].txt")):
+        runner = Graph(level()).runner(rate=200, channels=8)
+        runner.push(np.loadtxt(path, delimiter=",")[:, :8])
+        assert runner.counts["emg"].clipped == []
+    assert runner.counts["emg"].samples > 10_000
 
 
 @pytest.mark.parametrize("period", [3.7, 5, 6, 10, 20, 30])
