@@ -2,7 +2,7 @@
 
 from .detector import CycleDetector
 from .hmm import Hmm
-from .once import OncePerCycle
+from .once_per_cycle import OncePerCycle
 from .repeatability import RepeatableChannels
 
 __all__ = ["CycleDetector", "Hmm", "OncePerCycle", "RepeatableChannels"]

@@ -7,6 +7,9 @@ import numpy as np
 
 from flowemg import Array, Chunk, FlowemgError, Node, Spec, TrainingSet, kernel
 
+from ..models.examples import finite
+from ..stored import stored
+
 START = "start"
 RANGE = (5, 95)
 """The percentiles that bound a signal's range, so that spikes do not."""
@@ -53,7 +56,7 @@ class CycleDetector(Node):
         return self.low is None and self.high is None
 
     def fit(self, training: TrainingSet) -> Mapping[str, Array]:
-        rows = training.rows()
+        rows = finite(training).rows()
         bottom, top = np.percentile(rows, RANGE)
         if bottom == top:  # a switch that is seldom pressed
             bottom, top = rows.min(), rows.max()
@@ -66,13 +69,13 @@ class CycleDetector(Node):
         return {"thresholds": bottom + shares * (top - bottom)}
 
     def setup(self, spec: Spec) -> Spec:
-        if len(spec.channels) != 1:
+        if len(spec.channels) != 1 and not spec.provisional:
             raise FlowemgError(
                 f'it follows one channel, but "{spec.name}" has {len(spec.channels)}. '
                 "Put a select node before it."
             )
         if self.trainable:
-            low, high = self.learned.get("thresholds", (0, 1))
+            low, high = stored(self, "thresholds", 2) if self.learned else (0, 1)
         elif self.low is None or self.high is None:
             raise FlowemgError("it has one threshold. Give low and high, or neither to learn them.")
         elif self.low > self.high:

@@ -21,10 +21,13 @@ from flowemg import (
     warn,
 )
 
+from ..checks import Epochs, rows_kept
 from ..models.base import Decider
+from ..models.examples import require_target
 from ..models.kernels import softmax
+from ..stored import stored, stored_names
 from .markov import Model, baum_welch, follow_cycles, follow_sliding, left_to_right
-from .starts import SLACK, cycles_in, latest_entry, require_events, require_labels
+from .starts import SLACK, cycles_in, latest_entry, require_events
 
 OVERLAP = 4
 """In sliding mode, how many training sequences each symbol is part of."""
@@ -33,11 +36,11 @@ OVERLAP = 4
 class Hmm(Decider):
     """Classifies sequences of symbols, with a discrete left-to-right HMM for each class.
 
-    Given cycle starts as its second input, it is trained by Baum-Welch on the first `span` of each
-    cycle, and gives at every step the class most likely to have made the cycle so far. That is
-    surest at the end of `span`, where `once_per_cycle` can pick it. There is no label before the
-    first start, nor for the rest of a cycle after a gap. Without cycle starts it slides: it learns
-    from stretches of `span` at any phase, and judges the latest.
+    Given cycle starts as its second input, it is trained by Baum-Welch on the first `length` of
+    each cycle, and gives at every step the class most likely to have made the cycle so far. That is
+    surest at the end of `length`, where `once_per_cycle` can pick it. Without cycle starts it
+    slides: it learns from stretches of `length` at any phase, and judges the latest. There is no
+    label before the first start, for the rest of a cycle after a gap, or for a row with no symbol.
 
     The named output `likelihoods` holds each model's natural log-likelihood.
 
@@ -45,11 +48,11 @@ class Hmm(Decider):
     >>> Input() >> Window("30 ms") >> Features(["rms"]) >> Som() >> Hmm("300 ms", states=2)
     """
 
-    span: Duration = "650 ms"
+    length: Duration = "650 ms"
     """How much of each cycle is learned; without cycle starts, how far back it looks."""
     states: Annotated[int, Range(1, 64)] = 4
     """Of each model. A state may be skipped, but never returned to."""
-    rounds: Annotated[int, Range(1, 10_000)] = 30
+    epochs: Epochs = 30
     """The most rounds of Baum-Welch."""
     floor: Annotated[float, Range(1e-12, 1)] = 0.001
     """The least probability of a symbol, so that one unseen in training rules out no class."""
@@ -60,22 +63,28 @@ class Hmm(Decider):
     target_params = ("target",)
 
     def setup(self, spec: Spec, cycles: Spec | None = None) -> Spec:
-        self._length, self._latest_entry = self.samples("span", spec), latest_entry(spec)
+        self._length, self._latest_entry = rows_kept(self, "length", spec), latest_entry(spec)
         if cycles is None:
             spec = spec.delayed("smoothing", (self._length - 1) / spec.regular_rate / 2)
         else:
             require_events(cycles)
-        self._index = {str(name): i for i, name in enumerate(self.learned.get("symbols", ()))}
+        classes, symbols = stored_names(self, "classes"), stored_names(self, "symbols")
+        self._index = {name: index for index, name in enumerate(symbols)}
         if self.learned:
-            self._models = Model(*(self.learned[part] for part in Model._fields))
-        return self.decide_among(self.learned.get("classes", ()), spec)
+            each = len(classes), self.states
+            self._models = Model(
+                stored(self, "initial", *each),
+                stored(self, "transitions", *each, self.states),
+                stored(self, "emissions", *each, len(symbols)),
+            )
+        return self.decide_among(classes, spec)
 
     def named_outputs(self) -> Mapping[str, Spec]:
         outputs = super().named_outputs()
         return {**outputs, "likelihoods": outputs["probabilities"].replace(unit=None)}
 
     def fit(self, training: TrainingSet) -> Mapping[str, Array]:
-        require_labels(training)
+        require_target(training, "labels")
         names = sorted(
             {*(training.specs[0].classes or ()), *training.rows()} - {NO_LABEL, REJECTED}
         )
@@ -92,14 +101,14 @@ class Hmm(Decider):
         if missing := set(training.target()) - set(classes):
             warn(f"Not learned, as no sequence has the class: {', '.join(sorted(missing))}.")
         start = left_to_right(self.states, len(names))
-        models = [baum_welch(start, sequences[name], self.rounds, self.floor) for name in classes]
+        models = [baum_welch(start, sequences[name], self.epochs, self.floor) for name in classes]
         stacked = dict(zip(Model._fields, map(np.array, zip(*models, strict=True)), strict=True))
         return {"classes": np.array(classes), "symbols": np.array(names), **stacked}
 
     def _sequences(self, training: TrainingSet) -> Iterator[tuple[Array, Array]]:
         """The symbols of each training sequence, and their labels."""
         spec = training.specs[0]
-        span, hop = seconds(self.span, spec.rate), max(self._length // OVERLAP, 1)
+        span, hop = seconds(self.length, spec.rate), max(self._length // OVERLAP, 1)
         for trial in training.trials:
             symbols, labels, times = trial.data, trial.targets[0], trial.times
             if len(trial.inputs) > 1:

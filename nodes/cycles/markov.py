@@ -143,7 +143,7 @@ def follow_cycles(
                     _observe(beliefs[m], transitions[m], emissions[m], symbols[row], now)
                 )
             scores[row, m] = totals[m]
-        best[row] = totals.argmax() if cycle[1] else -1
+        best[row] = totals.argmax() if cycle[1] and symbols[row] >= 0 else -1
 
 
 @kernel()
@@ -168,4 +168,4 @@ def follow_sliding(
                 scores[row, m] += np.log(
                     _observe(belief, transitions[m], emissions[m], symbol, now)
                 )
-        best[row] = scores[row].argmax()
+        best[row] = scores[row].argmax() if symbols[row] >= 0 else -1

@@ -10,9 +10,10 @@ import numpy as np
 
 from flowemg import Array, Chunk, FlowemgError, Node, Range, Spec, TrainingSet
 
-from ..dsp import Select
-from ..models.fitting import varies
-from .starts import cycles_in, require_events, require_labels
+from ..dsp.channels import find_columns
+from ..models.examples import require_target, varies
+from ..stored import stored_indices
+from .starts import cycles_in, require_events
 
 SHORTEST = 3
 """Rows in a cycle. Any two rows correlate perfectly."""
@@ -95,8 +96,11 @@ class RepeatableChannels(Node):
         if self.count < len(groups):
             problem = f"count = {self.count} cannot hold a channel of each of {len(groups)} groups."
             raise self.error(problem, "count", len(groups))
-        self._groups = [Select(members).setup(spec).channels for members in groups.values()]
-        self._kept = self.learned.get("kept", np.arange(min(self.count, width)))
+        if not spec.provisional:
+            self._groups = [find_columns(members, spec) for members in groups.values()]
+        self._kept = np.arange(min(self.count, width))
+        if self.learned:
+            self._kept = stored_indices(self, "kept", width, self.count)
         names = tuple(spec.channels[column] for column in self._kept)
         return spec.replace(channels=names, provisional=not self.learned)
 
@@ -116,7 +120,7 @@ class RepeatableChannels(Node):
         spread = scores[:, 2].std(axis=0, ddof=int(len(scores) > 1))
         names = training.specs[0].channels
         ranking = np.argsort(spread - weighted, kind="stable").tolist()
-        leaders = [next(c for c in ranking if names[c] in group) for group in self._groups]
+        leaders = [next(c for c in ranking if c in group) for group in self._groups]
         kept = list(dict.fromkeys(leaders + ranking))[: self.count]
         figures = {"A": amplitude, "V": shape, "W": weighted, "SD": spread}
         return {"channels": np.array(names), "kept": np.sort(kept), **figures}
@@ -127,7 +131,7 @@ class RepeatableChannels(Node):
 
 def _whole_cycles(training: TrainingSet) -> dict[tuple[str, str], list[Array]]:
     """By subject and class. A cycle has the class of its middle row."""
-    require_labels(training)
+    require_target(training, "labels")
     found = defaultdict(list)
     for trial in training.trials:
         cycles = cycles_in(trial.times, trial.inputs[1].times, training.specs[0])

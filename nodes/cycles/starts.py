@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from flowemg import Array, FlowemgError, Spec, TrainingSet
+from flowemg import Array, FlowemgError, Spec
 
 SLACK = 1e-6
 """Seconds that rounding may add to a difference of two times."""
@@ -19,11 +19,6 @@ def require_events(cycles: Spec) -> None:
             f'cycle starts must come as events, but "{cycles.name}" gives {cycles}. '
             "Put a cycle_detector after it, or use an input with markers = true."
         )
-
-
-def require_labels(training: TrainingSet) -> None:
-    if not training.target_specs or training.target_specs[0].form != "labels":
-        raise FlowemgError("its target must hold labels, such as activities. Give it another.")
 
 
 def latest_entry(spec: Spec) -> float:

@@ -22,8 +22,11 @@ from flowemg import (
     warn,
 )
 
-from ..models.fitting import class_examples
-from ..models.stored import stored
+from ..checks import require_port
+from ..models.examples import class_examples
+from ..stored import stored, stored_names
+
+AMPLITUDES = "Give it an envelope, or features such as mav or rms."
 
 
 class Speed(Node):
@@ -36,7 +39,7 @@ class Speed(Node):
     >>> [(mav := Input() >> Window(250, hop=50) >> Features(["mav"])) >> Lda(), mav] >> Speed()
     """
 
-    full: Annotated[float, Range(1, 100)] = 95
+    percentile: Annotated[float, Range(1, 100)] = 95
     """The percentile of each class's strength in training that gives full speed."""
     target: str = "label"
     """The labels that the classifier learns: a target of the dataset, or a node."""
@@ -50,36 +53,32 @@ class Speed(Node):
         rows, targets, classes = examples.rows, examples.targets, examples.classes
         if rows.min() < 0:
             raise FlowemgError(
-                f'"{training.specs[1].name}" has negative values, so it is no amplitude. Give it '
-                "an envelope, or features such as mav or rms."
+                f'"{training.specs[1].name}" has negative values, so it is no amplitude. '
+                + AMPLITUDES
             )
         resting = np.array([is_rest(name) for name in classes])
         rest = rows[resting[targets]].mean(axis=0) if resting.any() else np.zeros(rows.shape[1])
         weights = np.zeros((len(classes), rows.shape[1]))
         for index in np.flatnonzero(~resting).tolist():
             pattern = (own := rows[targets == index]).mean(axis=0)
-            if (top := np.percentile((own - rest) @ pattern, self.full)) > 0:
+            if (top := np.percentile((own - rest) @ pattern, self.percentile)) > 0:
                 weights[index] = pattern / top
             else:
                 warn(f'"{classes[index]}" is no stronger than rest, so its speed is always 0.')
         return {"classes": np.array(classes), "weights": weights, "rest": rest}
 
     def setup(self, decision: Spec, amplitude: Spec) -> Spec:
-        if amplitude.form != "numbers":
-            raise FlowemgError(
-                f'its second input "{amplitude.name}" gives {amplitude.form}. Give it an envelope, '
-                "or features such as mav or rms."
-            )
-        if learned := self.learned:
-            classes, width = learned["classes"].tolist(), len(amplitude.channels)
+        require_port("amplitude", amplitude, "numbers", AMPLITUDES)
+        if self.learned:
+            classes, width = stored_names(self, "classes"), len(amplitude.channels)
+            self._indices = {name: index for index, name in enumerate(classes)}
+            self._weights = stored(self, "weights", len(classes), width)
+            self._rest = stored(self, "rest", width)
             if unknown := {*(decision.classes or ())} - {*classes, REJECTED}:
                 raise FlowemgError(
                     f"it has learned no speed for {', '.join(sorted(unknown))}. Give it the same "
                     "target as the classifier."
                 )
-            self._indices = {name: index for index, name in enumerate(classes)}
-            self._weights = stored(learned, "weights", np.float64, len(classes), width)
-            self._rest = stored(learned, "rest", np.float64, width)
         return decision.numbers(["speed"])
 
     def process(self, decision: Chunk, amplitude: Chunk) -> Chunk:
@@ -122,11 +121,7 @@ class Ramp(Node):
         self._steps = self.samples("duration", decision)
         if speed is None:
             return decision.numbers(["speed"])
-        if speed.form != "numbers":
-            raise FlowemgError(
-                f'its second input "{speed.name}" gives {speed.form}. Give it a speed node, or '
-                "no second input."
-            )
+        require_port("speed", speed, "numbers", "Give it a speed node, or no second input.")
         return decision.numbers(speed.channels, speed.unit)
 
     def reset(self) -> None:

@@ -6,6 +6,8 @@ import numpy as np
 
 from flowemg import REJECTED, Array, Chunk, Duration, FlowemgError, Node, Range, Spec, kernel
 
+from ..checks import rows_kept
+from ..dsp.moving_average import moving_mean
 from ..models.base import PROBABILITY, Decider
 from ..models.kernels import winners
 
@@ -20,7 +22,7 @@ def _classes(node: Node, spec: Spec) -> tuple[str, ...]:
 
 
 class Smooth(Decider):
-    """Gives the class with the highest mean probability over the last `duration`.
+    """Gives the class with the highest mean probability over the last `length`.
 
     It is steadier than a vote of the same length, since a doubtful decision weighs less. Its
     `probabilities` are those means.
@@ -28,14 +30,14 @@ class Smooth(Decider):
     >>> Input() >> Window("250 ms", hop="50 ms") >> Features(["mav"]) >> Lda() >> Smooth("150 ms")
     """
 
-    duration: Duration = "100 ms"
+    length: Duration = "100 ms"
     """How far back the mean goes; a bare integer counts decisions."""
 
     takes = ("numbers", "labels")
     prefers = "probabilities"
 
     def setup(self, spec: Spec) -> Spec:
-        classes, self._count = _classes(self, spec), self.samples("duration", spec)
+        classes, self._count = _classes(self, spec), rows_kept(self, "length", spec)
         delay = (self._count - 1) / 2 / spec.regular_rate
         return self.decide_among(classes, spec.delayed("smoothing", delay))
 
@@ -44,26 +46,13 @@ class Smooth(Decider):
 
     def process(self, chunk: Chunk) -> Chunk:
         self._means = means = np.empty(chunk.data.shape)
-        _moving_mean(chunk.data, self._recent, self._seen, means)
+        moving_mean(chunk.data, self._recent, self._seen, means)
         self._seen += len(means)
         self._best = best = winners(means)
         return Chunk(self._labels[best], chunk.times)
 
     def probabilities(self) -> Array:
         return self._means
-
-
-@kernel()
-def _moving_mean(rows: Array, recent: Array, seen: int, means: Array) -> None:
-    """Summed afresh from the ring `recent` for each row, so that no error or NaN lingers."""
-    means[:] = 0.0
-    for row in range(len(rows)):
-        filled = min(seen + row + 1, len(recent))
-        for column in range(rows.shape[1]):
-            recent[(seen + row) % len(recent), column] = rows[row, column]
-            for past in range(filled):
-                means[row, column] += recent[past, column]
-            means[row, column] /= filled
 
 
 class Reject(Node):
@@ -95,4 +84,4 @@ def _accept(probabilities: Array, threshold: float, best: Array) -> None:
     """Each row's likeliest class, or -1."""
     for row in range(len(probabilities)):
         column = probabilities[row].argmax()
-        best[row] = column if probabilities[row, column] >= threshold else -1
+        best[row] = column if threshold <= probabilities[row, column] < np.inf else -1

@@ -6,22 +6,24 @@ import numpy as np
 
 from flowemg import Chunk, Duration, Node, Spec
 
+from ..checks import rows_kept
+
 
 class Vote(Node):
-    """Gives the label that came most often over the last `duration`.
+    """Gives the label that came most often over the last `length`.
 
     Of tied labels the most recent wins. A rejection counts as a label like any other.
 
     >>> Input() >> Window("250 ms", hop="50 ms") >> Features(["mav"]) >> Lda() >> Vote("250 ms")
     """
 
-    duration: Duration = "100 ms"
+    length: Duration = "100 ms"
     """How far back the vote goes; a bare integer counts decisions."""
 
     takes = ("labels",)
 
     def setup(self, spec: Spec) -> Spec:
-        self._count = self.samples("duration", spec)
+        self._count = rows_kept(self, "length", spec)
         return spec.delayed("smoothing", (self._count - 1) / 2 / spec.regular_rate)
 
     def reset(self) -> None:

@@ -1,19 +1,18 @@
 """Signal processing: filters, channel handling, rates and windows."""
 
-from .amplitude import Gain, Rectify
-from .average import MovingAverage
 from .channels import Rereference, Select
-from .decimate import Decimate
 from .denoise import Denoise
-from .envelopes import Envelopes
 from .filters import Bandpass, Envelope, Highpass, Lowpass
 from .grid import GridFilter
 from .joins import Align, Concatenate, Labels
+from .moving_average import MovingAverage
 from .moving_butterworth import MovingButterworth
+from .multiscale import MultiscaleEnvelope
 from .notch import Notch
 from .onset import Onset
+from .pointwise import Gain, Rectify
 from .quality import Quality
-from .resample import Resample
+from .resample import Decimate, Resample
 from .scaling import Normalize, PercentMvc
 from .window import Window
 
@@ -24,7 +23,6 @@ __all__ = [
     "Decimate",
     "Denoise",
     "Envelope",
-    "Envelopes",
     "Gain",
     "GridFilter",
     "Highpass",
@@ -32,6 +30,7 @@ __all__ = [
     "Lowpass",
     "MovingAverage",
     "MovingButterworth",
+    "MultiscaleEnvelope",
     "Normalize",
     "Notch",
     "Onset",

@@ -7,7 +7,8 @@ from flowemg import Array, kernel
 TINY = 1e-150
 """A state this small is set to 0, long before it becomes a denormal and slows the CPU down."""
 SWEEP = 64
-"""Rows between looks for tiny states, counted from the reset so that chunking cannot matter."""
+"""Rows between looks for states that are tiny, or that a NaN would spoil for good. They count from
+the reset, so that chunking cannot matter."""
 BLOCK = 4
 """Rows that go through a section while its state stays in registers."""
 
@@ -43,7 +44,7 @@ def _run(sos: Array, first: Array, second: Array, out: Array, seen: int) -> None
         if (seen + row) % SWEEP == 0:
             for s in range(len(sos)):
                 for c in range(channels):
-                    if abs(first[s, c]) + abs(second[s, c]) < TINY:
+                    if not TINY <= abs(first[s, c]) + abs(second[s, c]) < np.inf:
                         first[s, c] = second[s, c] = 0.0
 
 

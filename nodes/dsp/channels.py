@@ -1,4 +1,4 @@
-"""Nodes that choose, combine and join channels."""
+"""Nodes that choose channels, and that refer them to others."""
 
 from collections.abc import Sequence
 from fnmatch import fnmatchcase
@@ -8,7 +8,7 @@ import numpy as np
 from flowemg import Array, Chunk, FlowemgError, Node, Spec, kernel, suggest
 
 
-def _columns(wanted: Sequence[str | int], spec: Spec) -> Array:
+def find_columns(wanted: Sequence[str | int], spec: Spec) -> Array:
     """The columns that names, patterns and positions pick, in the order asked and each once."""
     names, columns = spec.channels, []
     if not wanted:
@@ -38,7 +38,9 @@ class Select(Node):
     """Names, patterns such as "flexor*", or positions counted from 1."""
 
     def setup(self, spec: Spec) -> Spec:
-        self._columns = _columns(self.channels, spec)
+        if spec.provisional:  # its channels are not known until training
+            return spec.replace(channels=tuple(map(str, self.channels)))
+        self._columns = find_columns(self.channels, spec)
         return spec.replace(channels=tuple(spec.channels[column] for column in self._columns))
 
     def process(self, chunk: Chunk) -> Chunk:
@@ -71,8 +73,10 @@ class Rereference(Node):
     """The reference, as names, patterns or positions from 1; by default the common average."""
 
     def setup(self, spec: Spec) -> Spec:
-        self._columns = _columns(self.channels, spec)
-        if len(spec.channels) == 1 and not spec.provisional:
+        if spec.provisional:
+            return spec
+        self._columns = find_columns(self.channels, spec)
+        if len(spec.channels) == 1:
             raise FlowemgError(
                 f'"{spec.name}" has one channel, and nothing is left of it when it is its own '
                 "reference. Remove this node."

@@ -9,6 +9,8 @@ import numpy as np
 
 from flowemg import Array, Chunk, FlowemgError, Node, Range, Spec, TrainingSet, kernel, suggest
 
+from ..stored import stored
+
 MEDIAN_MAGNITUDE = NormalDist().inv_cdf(0.75)
 """Of Gaussian noise with a standard deviation of 1."""
 DEAD = 1e-8
@@ -41,7 +43,7 @@ class Denoise(Node):
     """How often the window is halved; fewer if it is too short for that, which `check` shows."""
     quietest: Annotated[float, Range(0, 1)] = 0.1
     """The share of each channel's training windows that counts as rest."""
-    scale: Annotated[float, Range(0)] = 1.0
+    scale: Annotated[float, Range(0, 1e6)] = 1.0
     """What the universal threshold is multiplied by; 0 leaves the windows as they are."""
     relative: bool = False
     """Whether to give multiples of each channel's σ, so that later thresholds suit any unit."""
@@ -59,13 +61,15 @@ class Denoise(Node):
         sizes = [spec.window]
         for _ in range(levels):
             sizes.append(pywt.dwt_coeff_len(sizes[-1], wavelet, "symmetric"))
-        noise = self.learned.get("noise", np.zeros(len(spec.channels)))
+        width = len(spec.channels)
+        noise = stored(self, "noise", width) if self.learned else np.zeros(width)
         limits = self.scale * math.sqrt(2 * math.log(spec.window)) * noise
         # A dead channel has no level of its own, and its rounding must not be blown up.
-        units = np.where(noise > DEAD * noise.max(), noise, noise.max() or 1)
-        gains = 1 / units if self.relative else np.ones(len(noise))
+        loudest = noise.max(initial=0)
+        units = np.where(noise > DEAD * loudest, noise, loudest or 1)
+        gains = 1 / units if self.relative else np.ones(width)
         self._arrays = np.array(wavelet.filter_bank), np.array(sizes), limits, gains
-        self._room = (levels + 3, (max(sizes) // 2 + 2 * wavelet.dec_len) * len(spec.channels))
+        self._room = (levels + 3, (max(sizes) // 2 + 2 * wavelet.dec_len) * width)
         return spec.replace(hop=None, unit=None if self.relative else spec.unit)
 
     def reset(self) -> None:

@@ -8,6 +8,8 @@ import numpy as np
 
 from flowemg import NO_LABEL, Array, Chunk, Duration, FlowemgError, Node, Spec, seconds
 
+from ..checks import require_port
+
 
 class Concatenate(Node):
     """Puts the channels of several inputs of one rate side by side.
@@ -90,11 +92,7 @@ class Labels(Node):
     takes = ("numbers", "windows", "labels")
 
     def setup(self, spec: Spec, markers: Spec) -> Spec:
-        if markers.form != "labels":
-            raise FlowemgError(
-                f'its second input must give markers, but "{markers.name}" gives {markers.form}. '
-                "Set markers = true on that source."
-            )
+        require_port("markers", markers, "labels", "Set markers = true on that source.")
         self._hold = math.inf if self.hold is None else seconds(self.hold, spec.rate)
         known = [*self.classes.values(), self.otherwise] if self.classes else []
         return spec.labels(dict.fromkeys(filter(None, known)))

@@ -4,6 +4,7 @@ import numpy as np
 
 from flowemg import Array, Chunk, Duration, Frequency, Spec, kernel
 
+from ..checks import rows_kept
 from .filters import Filter, Order
 
 LONGEST = 2048
@@ -48,10 +49,7 @@ class MovingButterworth(Filter):
     def setup(self, spec: Spec) -> Spec:
         from scipy.signal import butter, sosfilt, sosfilt_zi, sosfiltfilt
 
-        rate, length = spec.regular_rate, self.samples("length", spec, least=self.order + 1)
-        if length > LONGEST:
-            problem = f"length = {self.length} is {length:,} values, but {LONGEST:,} is the most."
-            raise self.error(problem, "length", LONGEST)
+        rate, length = spec.regular_rate, rows_kept(self, "length", spec, self.order + 1, LONGEST)
         sections = butter(self.order, self.frequency_of("cutoff", spec, 0.2), fs=rate, output="sos")
         impulses = np.eye(length)
         if self.forward_backward:

@@ -7,6 +7,7 @@ import numpy as np
 
 from flowemg import Array, Frequency, Range, Spec, TrainingSet
 
+from ..stored import stored
 from .filters import EMG_TOP, Filter
 from .mains import find_mains
 
@@ -47,7 +48,7 @@ class Notch(Filter):
         if not self.trainable:
             mains = self.frequency_of("frequency", spec, 0.25)
         elif self.learned:
-            mains = self.learned["frequency"].item()
+            mains = stored(self, "frequency").item()
             self.notes["frequency"] = f"{mains:g} Hz, learned" if mains else "no hum was found"
         else:
             mains = 0.0

@@ -7,8 +7,8 @@ import numpy as np
 
 from flowemg import Array, Chunk, Duration, FlowemgError, Range, Spec, TrainingSet, is_rest, kernel
 
-from ..models.stored import stored
-from .average import MovingAverage
+from ..stored import stored
+from .moving_average import MovingAverage
 
 SD_PER_MAD = 1.4826
 """Of a normal distribution."""
@@ -27,7 +27,7 @@ class Onset(MovingAverage):
 
     length: Duration = "50 ms"
     """How long the energy is averaged over. Nothing is detected sooner after a start or a gap."""
-    deviations: Annotated[float, Range(0)] = 8
+    deviations: Annotated[float, Range(0, 1e6)] = 8
     """The threshold, in standard deviations of the averaged energy at rest."""
     target: str = "label"
     """The labels that mark rest. If it is empty, most of the training data must be rest."""
@@ -38,7 +38,7 @@ class Onset(MovingAverage):
         smoothed = super().setup(spec).delayed("filter", 1 / spec.regular_rate)
         self._energy_spec = smoothed.numbers(spec.channels, spec.unit and f"{spec.unit}²")
         if self.learned:
-            level, spread = stored(self.learned, "rest", np.float64, 2, len(spec.channels))
+            level, spread = stored(self, "rest", 2, len(spec.channels))
             self._thresholds = level + np.outer([1, 0.5], self.deviations * spread)
         return smoothed.numbers(spec.channels)
 

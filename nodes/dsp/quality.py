@@ -6,6 +6,7 @@ import numpy as np
 
 from flowemg import Array, Chunk, Duration, FlowemgError, Spec
 
+from ..checks import MOST_VALUES, rows_kept
 from .window import Window
 
 WORDS = ("good", "flat", "clipped", "mains hum", "noisy")
@@ -110,7 +111,7 @@ class Quality(Window):
 
     def setup(self, spec: Spec) -> Spec:
         self._rate, self._channels = spec.regular_rate, spec.channels
-        self.samples("length", spec, least=max(int(LEAST_SECONDS * self._rate), 2))
+        rows_kept(self, "length", spec, max(int(LEAST_SECONDS * self._rate), 2), MOST_VALUES)
         windows = super().setup(spec)
         self._codes_spec = windows.numbers(spec.channels)
         return windows.labels(())

@@ -1,4 +1,4 @@
-"""Changes the rate of a signal."""
+"""Nodes that change the rate of a signal."""
 
 import math
 from typing import Annotated
@@ -58,14 +58,7 @@ class Resample(Node):
     """The delay, in samples at the lower rate. Less is sooner, but lets more aliasing through."""
 
     def setup(self, spec: Spec) -> Spec:
-        self._old, self._new = old, new = spec.regular_rate, hertz(self.rate)
-        if not 1 / MOST_RATIO <= new / old <= MOST_RATIO:
-            raise self.error(
-                f"rate = {new:g} Hz is more than a factor of {MOST_RATIO} from the rate of "
-                f'"{spec.name}" ({old:g} Hz).',
-                "rate",
-                f"{old * (10 if new > old else 0.1):g}Hz",
-            )
+        self._old, self._new = old, new = spec.regular_rate, _new_rate(self, spec)
         if new == old:
             return spec
         lower = min(old, new)
@@ -102,3 +95,45 @@ class Resample(Node):
         self._past, self._last_time = samples[-self._reach :], stamps[-1:]
         self._seen, self._made = end, self._made + len(places)
         return Chunk(data, np.interp(places, np.arange(first - 1, end), stamps))
+
+
+class Decimate(Node):
+    """Keeps every n-th sample, with no filter and no delay.
+
+    Higher frequencies fold down, so the amplitude of the whole band is kept but the spectrum is
+    spoiled. Use it before amplitude features; otherwise use `resample`.
+
+    >>> Input() >> Decimate("100 Hz") >> Window("150 ms", hop="100 ms") >> Features(["ssa"])
+    """
+
+    rate: Frequency
+    """The rate to come near: n is the input's rate over this, rounded, and at least 1."""
+
+    def setup(self, spec: Spec) -> Spec:
+        self._step = step = max(round(spec.regular_rate / _new_rate(self, spec)), 1)
+        self.notes["rate"] = f"{spec.regular_rate / step:g} Hz, 1 sample in {step}"
+        return spec.replace(rate=spec.regular_rate / step)
+
+    def reset(self) -> None:
+        self._skip = 0
+
+    def process(self, chunk: Chunk) -> Chunk | None:
+        first, rows = self._skip, len(chunk.times)
+        self._skip = (first - rows) % self._step
+        if first >= rows:
+            return None
+        return Chunk(
+            chunk.data[first :: self._step].copy(), chunk.times[first :: self._step].copy()
+        )
+
+
+def _new_rate(node: Resample | Decimate, spec: Spec) -> float:
+    old, new = spec.regular_rate, hertz(node.rate)
+    if not 1 / MOST_RATIO <= new / old <= MOST_RATIO:
+        raise node.error(
+            f"rate = {new:g} Hz is more than a factor of {MOST_RATIO} from the rate of "
+            f'"{spec.name}" ({old:g} Hz).',
+            "rate",
+            f"{old * (10 if new > old else 0.1):g}Hz",
+        )
+    return new

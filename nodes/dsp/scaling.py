@@ -7,6 +7,8 @@ import numpy as np
 
 from flowemg import Array, Chunk, FlowemgError, Node, Range, Spec, TrainingSet, kernel, warn
 
+from ..stored import stored
+
 SUM, MAX, NORM, RANGE, ZSCORE = range(5)
 METHODS = {"sum": SUM, "max": MAX, "norm": NORM, "range": RANGE, "zscore": ZSCORE}
 
@@ -79,7 +81,9 @@ class PercentMvc(Node):
 
     def fit(self, training: TrainingSet) -> Mapping[str, Array]:
         if training.specs[0].unit == "%MVC":
-            return {"mvc": np.array(100.0)}
+            return {
+                "mvc": np.full(len(training.specs[0].channels) if self.per_channel else (), 100.0)
+            }
         rows = training.rows()
         sizes = np.abs(rows) if self.per_channel else np.linalg.norm(rows, axis=1)
         largest = sizes.max(axis=0, initial=0, where=np.isfinite(sizes))
@@ -94,7 +98,9 @@ class PercentMvc(Node):
         return {"mvc": np.where(largest > 0, largest, np.inf)}
 
     def setup(self, spec: Spec) -> Spec:
-        mvc = np.asarray(self.learned.get("mvc", 100) if self.mvc is None else self.mvc, float)
+        mvc = np.asarray(100 if self.mvc is None else self.mvc, float)
+        if self.trainable and self.learned:
+            mvc = stored(self, "mvc", *[len(spec.channels)] * self.per_channel)
         if mvc.ndim and len(mvc) != len(spec.channels) and not spec.provisional:
             raise FlowemgError(
                 f'mvc lists {len(mvc)}, but "{spec.name}" gives {spec}. Give one value for each '

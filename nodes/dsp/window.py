@@ -4,8 +4,6 @@ import numpy as np
 
 from flowemg import Array, Chunk, Duration, Node, Spec, kernel
 
-MOST_VALUES = 2**25
-"""In one window: 256 MB."""
 ROOM = 4
 """Windows to a buffer. More would mean fewer moves, but more memory to keep in the cache."""
 SPARE_ROWS = 256
@@ -32,13 +30,6 @@ class Window(Node):
         rate, self._width = spec.regular_rate, len(spec.channels)
         self._length = length = self.samples("length", spec)
         self._hop = hop = length if self.hop is None else self.samples("hop", spec)
-        if length * self._width > MOST_VALUES:
-            raise self.error(
-                f"length = {self.length} is {length:,} samples of {self._width} channels, which "
-                f"would take {ROOM * length * self._width * FLOAT.itemsize / 1e9:.1f} GB.",
-                "length",
-                MOST_VALUES // self._width,
-            )
         windows = spec.replace(rate=rate / hop, window=length, sample_rate=rate, hop=hop)
         windows = windows.delayed("half the window", length / rate / 2)
         return windows.delayed("half the hop", hop / rate / 2)

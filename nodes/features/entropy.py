@@ -5,10 +5,13 @@ from collections.abc import Callable
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from flowemg import Array
+from flowemg import Array, FlowemgError
 
 from .table import feature
 from .windows import Windows
+
+LONGEST = 5000
+"""Samples in a window. The distances between its runs then take 100 MB."""
 
 
 def _entropy(w: Windows, likeness: Callable[[Array], Array], *, centre: bool) -> Array:
@@ -16,6 +19,11 @@ def _entropy(w: Windows, likeness: Callable[[Array], Array], *, centre: bool) ->
 
     size = w.settings.entropy_dimension
     w.require(size + 2, f"entropy_dimension = {size}")
+    if w.length > LONGEST:
+        raise FlowemgError(
+            f"sampen and fuzzyen take windows of at most {LONGEST:,} samples, but these have "
+            f"{w.length:,}. Make the window shorter."
+        )
 
     def alike(patterns: Array) -> float:
         if centre:

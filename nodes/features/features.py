@@ -5,16 +5,18 @@ from typing import Annotated, Literal
 
 import numpy as np
 
-from flowemg import Array, Chunk, FlowemgError, Node, Range, Spec, suggest
+from flowemg import Array, Chunk, FlowemgError, Node, Range, Spec, kernel, suggest
 
 from .definitions import FEATURES, GROUPS
 from .silence import take_logs
-from .sums import SlidingSums, Sum
+from .sums import COUNTS, SlidingSums, Sum
 from .table import Definition
 from .windows import Windows
 
 BATCH_VALUES = 2**17
 """Overlapping windows are a view of far less memory than their spectra, so take few at a time."""
+MOST_PAIRED = 1024
+"""Channels, for a feature of their pairs."""
 
 
 def _known(name: str) -> None:
@@ -30,9 +32,9 @@ class Features(Node):
     share one FFT. In the formulas, x is one channel of a window of N samples, Δx its first
     difference, z its standard score, and P = |FFT|² / N² its power spectrum.
 
-    Every value is finite. An amplitude under 1e-8 of the loudest channel's, or under 1e-10, is
-    silence: logarithms stop there, `ar` and the spectral features take it for white noise, and
-    other ratios of it are 0.
+    Every value is finite, unless the window holds a NaN. An amplitude under 1e-8 of the loudest
+    channel's, or under 1e-10, is silence: logarithms stop there, `ar` and the spectral features
+    take it for white noise, and other ratios of it are 0.
 
     >>> Input() >> Window("250 ms", hop="50 ms") >> Features(["mav", "zc", "ssc", "wl"]) >> Lda()
     >>> Input() >> Window("200 ms", hop="30 ms") >> Features(["logcov", "rms", "ssa"], log=True)
@@ -64,7 +66,7 @@ class Features(Node):
     """The power of the samples in tm."""
     sm_order: Annotated[int, Range(0, 5)] = 2
     """The power of the frequency in sm."""
-    entropy_dimension: Annotated[int, Range(1)] = 2
+    entropy_dimension: Annotated[int, Range(1, 64)] = 2
     """The length of the runs that sampen and fuzzyen compare, in samples."""
     entropy_tolerance: Annotated[float, Range(0.001)] = 0.3
     """How far apart runs may be and still count as alike, in standard deviations."""
@@ -85,6 +87,13 @@ class Features(Node):
             raise self.error("names is empty, so there is nothing to work out.", "names", "mav")
         keys = [name.lower() for name in self.names]
         names = dict.fromkeys(each for key in keys for each in GROUPS.get(key, (key,)))
+        if spec.provisional and len(spec.channels) < 2:  # a stand-in for what training decides
+            return spec.numbers(names)
+        if len(spec.channels) > MOST_PAIRED and any(FEATURES[name].pairs for name in names):
+            problem = (
+                f'a feature of pairs takes at most {MOST_PAIRED:,} channels, but "{spec.name}"'
+            )
+            raise self.error(f"{problem} has {len(spec.channels):,}.", "names", "mav")
         silence = np.zeros((1, spec.window, len(spec.channels)))
         silence.flags.writeable = False  # as real windows are, so that kernels compile once
         probe = Windows(silence, spec.sample_rate, self)
@@ -103,6 +112,8 @@ class Features(Node):
             if self.log and feature.degree:
                 amplitudes.append((first, len(columns), feature.degree))
         self._sums = SlidingSums(sums, spec.window, spec.hop, len(spec.channels)) if sums else None
+        # Most sums carry a NaN into the row by themselves, which saves looking at whole windows.
+        self._hides_nan = all(each.term in COUNTS for each in sums.values())
         self._amplitudes = np.array(amplitudes, np.float64) if amplitudes else None
         self._width, self._rate = len(columns), spec.sample_rate
         self._batch = max(BATCH_VALUES // silence.size, 1)
@@ -122,6 +133,9 @@ class Features(Node):
             self._write_formulas(windows, out)
         if self._amplitudes is not None:
             take_logs(out, self._amplitudes)
+        if self._hides_nan:
+            for row in range(len(out)):
+                _blank_unless_finite(windows[row], out, row)
         return Chunk(out, chunk.times)
 
     def _write_formulas(self, windows: Array, out: Array) -> None:
@@ -130,3 +144,12 @@ class Features(Node):
             batch = Windows(windows[rows], self._rate, self)
             for define, columns in self._formulas:
                 out[rows, columns] = np.asarray(define(batch)).reshape(len(batch.x), -1)
+
+
+@kernel(reorder=True)
+def _blank_unless_finite(window: Array, out: Array, row: int) -> None:
+    total, samples = 0.0, window.reshape(-1)
+    for index in range(len(samples)):
+        total += samples[index]
+    if not np.isfinite(total):
+        out[row] = np.nan

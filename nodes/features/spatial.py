@@ -21,7 +21,10 @@ def _upper_triangle(size: int) -> Array:
 def logcov(w: Windows) -> Array:
     """Log-covariance: the upper triangle, row by row, of the matrix logarithm of XᵀX / N with 0.001
     of its mean diagonal added to the diagonal (the log-Euclidean map of Arsigny et al. 2006)."""
-    powers, axes = np.linalg.eigh(w.x.mT @ w.x)
+    try:
+        powers, axes = np.linalg.eigh(w.x.mT @ w.x)
+    except np.linalg.LinAlgError:  # a NaN, which the node shows in that window's row
+        powers, axes = np.linalg.eigh(np.nan_to_num(w.x.mT @ w.x, posinf=0, neginf=0))
     # Adding to the diagonal adds the same to each eigenvalue, and both have the same mean.
     ridge = np.maximum(powers.sum(axis=1) * (0.001 / powers.shape[1]), w.length * ABSOLUTE**2)
     logs = np.log((powers + ridge[:, None]) / w.length)

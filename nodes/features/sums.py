@@ -14,6 +14,8 @@ from flowemg import Array, kernel
 
 MAGNITUDE, SQUARE, ROOT, STEP, LARGE_STEP, CROSSING, TURN = range(7)
 """The terms that can be summed; `_add_terms` defines them."""
+COUNTS = LARGE_STEP, CROSSING, TURN
+"""The terms that are 0 or 1, and so hide a NaN."""
 REACH = 2
 """The most samples that a term looks back."""
 LANES = 64

@@ -1,28 +1,26 @@
 """Nodes that learn: scalers, classifiers and regressors."""
 
 from .adaptive_lda import AdaptiveLda
-from .bayes import NaiveBayes
 from .bp import BpClassifier, BpRegressor
-from .estimator import Sklearn
-from .floor import Floor
-from .forest import RandomForest
 from .grnn import Grnn
 from .knn import Knn
 from .lag import Lag
 from .lda import Lda
-from .network import Torch
+from .naive_bayes import NaiveBayes
 from .qda import Qda
+from .random_forest import RandomForest
 from .ridge import Ridge
+from .sklearn_node import Sklearn
 from .som import Som
 from .svm import Svm
 from .svr import Svr
+from .torch_node import Torch
 from .transforms import Pca, Standardize
 
 __all__ = [
     "AdaptiveLda",
     "BpClassifier",
     "BpRegressor",
-    "Floor",
     "Grnn",
     "Knn",
     "Lag",

@@ -6,19 +6,9 @@ from typing import Annotated
 
 import numpy as np
 
-from flowemg import (
-    NO_LABEL,
-    Array,
-    Chunk,
-    Duration,
-    FlowemgError,
-    Range,
-    Spec,
-    kernel,
-    seconds,
-    warn,
-)
+from flowemg import NO_LABEL, Array, Chunk, Duration, Range, Spec, kernel, seconds, warn
 
+from ..checks import require_port
 from .kernels import winners
 from .lda import Lda, inverse
 
@@ -41,11 +31,8 @@ class AdaptiveLda(Lda):
     """The least probability of a decision that it learns from, if it has no labels."""
 
     def setup(self, spec: Spec, labels: Spec | None = None) -> Spec:
-        if labels and labels.form != "labels":
-            raise FlowemgError(
-                f'its port "labels" takes markers, but "{labels.name}" gives {labels.form}. '
-                "Give it an input with markers = true."
-            )
+        if labels is not None:
+            require_port("labels", labels, "labels", "Give it an input with markers = true.")
         output = super().setup(spec)
         self._step = 1 / self.samples("memory", spec)
         self._settle = seconds(self.settle, spec.rate) - 1e-7
@@ -53,16 +40,17 @@ class AdaptiveLda(Lda):
         self._warned = False
         self._state: tuple[Array, ...] = ()
         if self.learned:
-            self._precision = inverse(self.learned["covariance"])
+            self._precision = inverse(self._covariance)
         return output
 
     def reset(self) -> None:
         self._label, self._since = NO_LABEL, -np.inf
         if not (self.keeps_adapted and self._state):
-            self._state = tuple(np.array(self.learned[key], order="C") for key in _ADAPTED)
+            self._state = self._means.copy(), self._weights.copy(), self._bias.copy()
 
     def adapted(self) -> Mapping[str, Array]:
-        return {**self.learned, **dict(zip(_ADAPTED, map(np.copy, self._state), strict=True))}
+        means, weights, bias = map(np.copy, self._state)
+        return {**self.learned, "means": means, "weights": weights, "bias": bias}
 
     def process(self, chunk: Chunk, labels: Chunk | None = None) -> Chunk:
         rows, (means, weights, bias) = chunk.data, self._state
@@ -88,7 +76,6 @@ class AdaptiveLda(Lda):
         return taught
 
 
-_ADAPTED = "means", "weights", "bias"
 _UNTAUGHT = np.empty(0, np.intp)
 
 

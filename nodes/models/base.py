@@ -1,20 +1,32 @@
-"""What all classifiers share, and all regressors. A model adds `learn` and one function of rows."""
+"""What all classifiers share, and all regressors. Each adds `learn`, `load` and its arithmetic."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import field
-from typing import ClassVar, TypeVar
+from typing import Annotated, ClassVar
 
 import numpy as np
 
-from flowemg import NO_LABEL, Array, Chunk, Duration, FlowemgError, Node, Spec, TrainingSet, seconds
+from flowemg import (
+    NO_LABEL,
+    Array,
+    Chunk,
+    Duration,
+    FlowemgError,
+    Node,
+    Range,
+    Spec,
+    TrainingSet,
+    seconds,
+)
 
-from .fitting import Examples, class_examples, value_examples
+from ..stored import stored, stored_names, stored_text
+from .examples import Examples, class_examples, value_examples
 from .kernels import softmax, winners
 
 PROBABILITY = "probability"
 """The unit of a stream with a channel for each class."""
 
-Choice = TypeVar("Choice")
+Penalty = Annotated[float, Range(0, 1e12)]
 
 
 class Decider(Node):
@@ -25,7 +37,7 @@ class Decider(Node):
 
     def decide_among(self, classes: Iterable[str], spec: Spec) -> Spec:
         """The output's spec, for `setup` to return."""
-        self._classes = tuple(map(str, classes))
+        self._classes = tuple(classes)
         self._labels = np.array([*self._classes, NO_LABEL], object)
         self._best: Array = np.empty(0, np.intp)
         self._spec = spec
@@ -58,7 +70,11 @@ class Classifier(Decider):
     target_params: ClassVar[tuple[str, ...]] = ("target",)
 
     def learn(self, examples: Examples) -> Mapping[str, Array]:
-        """The arrays that `score` will find in `self.learned`."""
+        """The arrays to store, beside the classes."""
+        raise NotImplementedError
+
+    def load(self, inputs: int, outputs: int) -> None:
+        """Take them back through `stored`, for so many columns and classes."""
         raise NotImplementedError
 
     def score(self, rows: Array) -> Array:
@@ -70,7 +86,10 @@ class Classifier(Decider):
         return {"classes": np.array(examples.classes), **self.learn(examples)}
 
     def setup(self, spec: Spec) -> Spec:
-        return self.decide_among(self.learned.get("classes", ()), spec)
+        output = self.decide_among(stored_names(self, "classes"), spec)
+        if self.learned:
+            self.load(len(spec.channels), len(self._classes))
+        return output
 
     def process(self, chunk: Chunk) -> Chunk:
         self._scores = scores = self.score(chunk.data)
@@ -90,7 +109,11 @@ class Regressor(Node):
     target_params: ClassVar[tuple[str, ...]] = ("target",)
 
     def learn(self, examples: Examples) -> Mapping[str, Array]:
-        """The arrays that `predict` will find in `self.learned`."""
+        """The arrays to store, beside the axes."""
+        raise NotImplementedError
+
+    def load(self, inputs: int, outputs: int) -> None:
+        """Take them back through `stored`, for so many columns and axes."""
         raise NotImplementedError
 
     def predict(self, rows: Array) -> Array:
@@ -102,7 +125,10 @@ class Regressor(Node):
         return {**describe_axes(training.target_specs[0]), **self.learn(examples)}
 
     def setup(self, spec: Spec) -> Spec:
-        return learned_axes(self.learned, spec, self.target)
+        output = learned_axes(self, spec, self.target)
+        if self.learned:
+            self.load(len(spec.channels), len(output.channels))
+        return output
 
     def process(self, chunk: Chunk) -> Chunk:
         return Chunk(self.predict(chunk.data), chunk.times)
@@ -113,16 +139,23 @@ def describe_axes(output: Spec) -> dict[str, Array]:
     return {"axes": np.array(output.channels), "unit": np.array(output.unit or "")}
 
 
-def learned_axes(learned: Mapping[str, Array], spec: Spec, placeholder: str) -> Spec:
+def learned_axes(node: Node, spec: Spec, placeholder: str) -> Spec:
     """The spec that `describe_axes` stored, or before training a provisional one."""
-    if not learned:
+    if not node.learned:
         return spec.numbers([placeholder]).replace(provisional=True)
-    return spec.numbers(map(str, learned["axes"]), str(learned["unit"]) or None)
+    return spec.numbers(stored_names(node, "axes"), stored_text(node, "unit") or None)
 
 
-def choices(value: Choice | Sequence[Choice], param: str) -> Sequence[Choice]:
+def choices(node: Node, param: str) -> Sequence[float]:
     """A parameter that is one value or a list to search, as a list."""
+    value = getattr(node, param)
     values = value if isinstance(value, Sequence) else [value]
     if not values:
         raise FlowemgError(f"{param} is an empty list. Give one value, or several to choose from.")
     return values
+
+
+def note_choice(node: Node, param: str) -> None:
+    """Check such a parameter in `setup`, and have `check` show what the search chose."""
+    if len(choices(node, param)) > 1 and node.learned:
+        node.notes[param] = f"{stored(node, param):g}"

@@ -2,16 +2,19 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import field
+from itertools import pairwise
 from typing import Annotated, Literal
 
 import numpy as np
 
 from flowemg import Array, Chunk, FlowemgError, Node, Range, Spec, kernel, needs_extra
 
-from .base import Classifier, Regressor, choices
-from .fitting import Examples, varies
+from ..checks import Epochs, Seed, require_port
+from ..stored import stored, stored_names
+from .base import Classifier, Penalty, Regressor, choices, note_choice
+from .examples import Examples, standardising
 
-Penalty = Annotated[float, Range(0)]
+MOST_LAYERS, MOST_PARAMETERS = 16, 2_000_000
 EPOCHS = {"lm": 50, "lbfgs": 200, "gd": 2000}
 NO_PICKS = np.empty(0, np.intp)
 SHARPNESS = 50
@@ -29,15 +32,15 @@ class Networks(Node):
     """The step of gradient descent; the other trainers find their own."""
     goal: Annotated[float, Range(0)] = 0.0
     """Training stops at this mean squared error on the standardised targets."""
-    epochs: Annotated[int, Range(1)] | None = None
+    epochs: Epochs | None = None
     """The most training steps; by default 50 for lm, 2000 for gd and 200 for lbfgs."""
     penalty: Penalty | Sequence[Penalty] = 1.0
     """On squared weights, as scikit-learn's `alpha`. From a list, the best on held-out data."""
-    count: Annotated[int, Range(1, 100)] = 1
-    """How many networks, each from its own random start, are averaged."""
+    networks: Annotated[int, Range(1, 100)] = 1
+    """How many are averaged, each from its own random start."""
     drift: Annotated[float, Range(0, 1)] = 0.0
     """For electrodes that shift: the SD of a random gain on each channel of each training row."""
-    seed: Annotated[int, Range(0, 2**32 - 1)] = 0
+    seed: Seed = 0
     """Decides the random starts and gains."""
     device: str = "cpu"
     """Where torch trains, such as "cuda". A trained model always runs on the CPU."""
@@ -46,12 +49,22 @@ class Networks(Node):
         # Columns are named FEATURE_CHANNEL, and those of one channel drift together.
         channels = [name.split("_", 1)[-1] for name in spec.channels]
         self._channels = np.unique(channels, return_inverse=True)[1]
-        if len(choices(self.penalty, "penalty")) > 1 and self.learned:
-            self.notes["penalty"] = f"{self.learned['penalty']:g}"
+        self._groups: dict[str, int] = {}
+        note_choice(self, "penalty")
+        size = _parameters([len(channels), *self.hidden])
+        if len(self.hidden) > MOST_LAYERS or size > MOST_PARAMETERS:
+            problem = f"a network may have {MOST_LAYERS} hidden layers and {MOST_PARAMETERS:,} "
+            problem += f"parameters in them, but this one has {len(self.hidden):,} and {size:,}."
+            raise self.error(problem, "hidden", 12)
+
+    def load(self, inputs: int, outputs: int) -> None:
+        self._sizes = np.array(sizes := [inputs, *self.hidden, outputs], np.int64)
+        groups = 1 + len(self._groups)
+        self._weights = stored(self, "weights", groups, self.networks, _parameters(sizes))
 
     def outputs(self, rows: Array, picks: Array = NO_PICKS) -> Array:
         """(row, output), from the group of networks that each row picks, or else the first."""
-        return _run(rows, self.learned["sizes"], self.learned["weights"], picks)
+        return _run(rows, self._sizes, self._weights, picks)
 
     def train(
         self, examples: Examples, targets: Array, groups: Sequence[Array]
@@ -59,7 +72,7 @@ class Networks(Node):
         """Networks for each group, which is a mask of the rows that they learn from."""
         rows = examples.rows
         sizes = np.array([rows.shape[1], *self.hidden, targets.shape[1]], np.int64)
-        spread = _spread(targets)
+        _, spread, _ = standardising(targets)
 
         def loss(penalty: float, fit: Array, check: Array) -> float:
             total = 0.0
@@ -72,35 +85,35 @@ class Networks(Node):
                     total += np.sum((errors / np.where(spread, spread, 1)) ** 2)
             return total / len(check)
 
-        penalty = examples.training.search(choices(self.penalty, "penalty"), loss)
+        penalty = examples.training.search(choices(self, "penalty"), loss)
         weights = [self._fitted(rows[group], targets[group], sizes, penalty) for group in groups]
-        return {"sizes": sizes, "weights": np.array(weights), "penalty": np.array(float(penalty))}
+        return {"weights": np.array(weights), "penalty": np.array(float(penalty))}
 
     def _fitted(self, rows: Array, targets: Array, sizes: Array, penalty: float) -> Array:
         """(network, parameter), with the standardising of both ends folded into the layers."""
         with needs_extra("torch", "Training a BP network"):
             import torch
-        from . import trainers
-        from .perceptron import Perceptron
+        from . import bp_training
+        from .torch_device import on_one_thread, usable
 
-        device = trainers.usable(self.device)
-        (mean, gain), (offset, shrink) = _scaling(rows), _scaling(targets)
+        device = usable(self.device)
+        (mean, _, gain), (offset, spread, shrink) = standardising(rows), standardising(targets)
         wanted = torch.as_tensor((targets - offset) * shrink, device=device)
         generator = torch.Generator().manual_seed(self.seed)
         random = np.random.default_rng(self.seed)
-        epochs, spread, vectors = self.epochs or EPOCHS[self.trainer], _spread(targets), []
-        for _ in range(self.count):
-            network = Perceptron(sizes.tolist(), generator).to(device)
+        epochs, vectors = self.epochs or EPOCHS[self.trainer], []
+        for _ in range(self.networks):
+            network = bp_training.Perceptron(sizes.tolist(), generator).to(device)
             drift = random.lognormal(0, self.drift, (len(rows), self._channels.max() + 1))
             inputs = torch.as_tensor((rows * drift[:, self._channels] - mean) * gain, device=device)
-            problem = trainers.Problem(network, inputs, wanted, penalty, self.goal)
-            with trainers.on_one_thread():
+            problem = bp_training.Problem(network, inputs, wanted, penalty, self.goal)
+            with on_one_thread():
                 if self.trainer == "lm":
-                    trainers.levenberg_marquardt(problem, epochs)
+                    bp_training.levenberg_marquardt(problem, epochs)
                 elif self.trainer == "gd":
-                    trainers.gradient_descent(problem, epochs, self.learning_rate)
+                    bp_training.gradient_descent(problem, epochs, self.learning_rate)
                 else:
-                    trainers.lbfgs(problem, epochs)
+                    bp_training.lbfgs(problem, epochs)
             vector = network.vector.detach().cpu()
             layers = [(w.numpy(), b.numpy()) for w, b in network.layers(vector)]
             weights, biases = layers[0]
@@ -137,14 +150,12 @@ class BpRegressor(Networks, Regressor):
                 "with by, a label must pick the network. Connect a classifier to the port "
                 '"choice", or remove by.'
             )
-        if choice is not None and choice.form != "labels":
-            raise FlowemgError(
-                f'the port "choice" takes labels, but "{choice.name}" gives {choice.form}. '
-                "Connect a classifier to it."
-            )
+        if choice is not None:
+            require_port("choice", choice, "labels", "Connect a classifier to it.")
         if choice is not None and not self.by:
             raise self.error('the port "choice" needs the true labels to train on.', "by", "label")
-        self._groups = {str(c): n for n, c in enumerate(self.learned.get("classes", ()), 1)}
+        if self.by:
+            self._groups = {name: n for n, name in enumerate(stored_names(self, "classes"), 1)}
         if self._groups and choice and choice.classes and not self._groups.keys() & choice.classes:
             raise FlowemgError(
                 f'"{choice.name}" gives none of the classes in by ({", ".join(self._groups)}). '
@@ -196,16 +207,8 @@ class BpClassifier(Networks, Classifier):
         return scores
 
 
-def _spread(columns: Array) -> Array:
-    """Standard deviations; exactly 0 for a flat column."""
-    spread = columns.std(axis=0)
-    return np.asarray(spread * varies(columns, spread))
-
-
-def _scaling(columns: Array) -> tuple[Array, Array]:
-    """The mean and the gain that standardise each column. A flat one's gain is 0."""
-    spread = _spread(columns)
-    return columns.mean(axis=0), np.divide(1, spread, out=np.zeros_like(spread), where=spread > 0)
+def _parameters(sizes: Sequence[int]) -> int:
+    return sum((inputs + 1) * units for inputs, units in pairwise(sizes))
 
 
 def _run(rows: Array, sizes: Array, weights: Array, picks: Array) -> Array:
@@ -219,7 +222,8 @@ def _forward(rows: Array, sizes: Array, weights: Array, picks: Array, result: Ar
     last, count = len(sizes) - 1, weights.shape[1]
     for row in range(rows.shape[0]):
         for column in range(sizes[0]):
-            values[0, column] = rows[row, column]
+            # tanh would make a sound-looking output of an infinity.
+            values[0, column] = rows[row, column] if np.isfinite(rows[row, column]) else np.nan
         result[row] = 0.0
         for network in range(count):
             vector = weights[picks[row] if len(picks) else 0, network]

@@ -7,8 +7,10 @@ import numpy as np
 
 from flowemg import Array, Range, Spec, kernel, needs_extra, warn
 
+from ..checks import Seed
+from ..stored import require_sound, stored
 from .base import Regressor, choices
-from .fitting import Examples, varies
+from .examples import Examples, standardising
 
 Sigma = Annotated[float, Range(1e-3, 1e6)]
 FARTHEST = 1e100
@@ -34,40 +36,44 @@ class Grnn(Regressor):
     """The most that are stored. More rows give way to cluster means, weighted by their sizes."""
     refine: Annotated[int, Range(0, 10_000)] = 0
     """Gradient steps on held-out trials that give each input a σ of its own; 25 is plenty."""
-    seed: Annotated[int, Range(0, 2**32 - 1)] = 0
+    seed: Seed = 0
     """Decides where the clusters start."""
     device: str = "cpu"
     """Where torch trains, such as "cuda". A trained model always runs on the CPU."""
 
     def setup(self, spec: Spec) -> Spec:
-        choices(self.sigma, "sigma")
-        if learned := self.learned:
-            sigma, patterns = learned["sigma"], learned["patterns"]
-            self.notes["sigma"] = " to ".join(f"{s:.3g}" for s in sorted({min(sigma), max(sigma)}))
-            self.notes["patterns"] = f"{len(patterns):,} for {learned['counts'].sum():,.0f} rows"
-            # ‖X‖² is common to all patterns and cancels, which leaves ln Pᵢ linear in X.
-            slopes = patterns / sigma**2
-            self._arrays = (
-                learned["mean"],
-                np.array((slopes * learned["gain"]).T, order="C"),
-                np.log(learned["counts"]) - (slopes * patterns).sum(axis=1) / 2,
-                learned["values"],
-            )
+        choices(self, "sigma")
         return super().setup(spec)
+
+    def load(self, inputs: int, outputs: int) -> None:
+        sigma, patterns = stored(self, "sigma", inputs), stored(self, "patterns", None, inputs)
+        counts = stored(self, "counts", len(patterns))
+        require_sound(len(counts) and counts.min() > 0, "counts")
+        require_sound(sigma.min() > 0, "sigma")
+        self.notes["sigma"] = " to ".join(f"{s:.3g}" for s in sorted({min(sigma), max(sigma)}))
+        self.notes["patterns"] = f"{len(patterns):,} for {counts.sum():,.0f} rows"
+        # ‖X‖² is common to all patterns and cancels, which leaves ln Pᵢ linear in X.
+        slopes = patterns / sigma**2
+        self._arrays = (
+            stored(self, "mean", inputs),
+            np.array((slopes * stored(self, "gain", inputs)).T, order="C"),
+            np.log(counts) - (slopes * patterns).sum(axis=1) / 2,
+            stored(self, "values", len(patterns), outputs),
+        )
 
     def learn(self, examples: Examples) -> Mapping[str, Array]:
         with needs_extra("torch", "Training a GRNN"):
             import torch
-        from . import grnn_module, trainers
+        from .grnn_training import HeldOut
+        from .torch_device import on_one_thread, usable
 
-        mean, spread = examples.rows.mean(axis=0), examples.rows.std(axis=0)
-        gain = np.divide(1, spread, out=np.zeros_like(spread), where=varies(examples.rows, spread))
-        device = trainers.usable(self.device)
+        mean, _, gain = standardising(examples.rows)
+        device = usable(self.device)
         rows = torch.as_tensor((examples.rows - mean) * gain, device=device)
         targets = torch.as_tensor(examples.targets, device=device)
-        held_out = grnn_module.HeldOut(rows, targets, self.patterns, self.seed)
-        with trainers.on_one_thread():
-            sigma = examples.training.search(choices(self.sigma, "sigma"), held_out.loss)
+        held_out = HeldOut(rows, targets, self.patterns, self.seed)
+        with on_one_thread():
+            sigma = examples.training.search(choices(self, "sigma"), held_out.loss)
             network = held_out.network(np.arange(len(rows)), sigma)
             if self.refine and (folds := examples.training.folds()):
                 held_out.refine(network, folds, self.refine)
@@ -92,7 +98,7 @@ def _weighted_means(
         for column in range(len(mean)):
             x = rows[row, column] - mean[column]
             if abs(x) > FARTHEST:
-                x = np.sign(x) * FARTHEST
+                x = np.sign(x) * FARTHEST if np.isfinite(x) else np.nan
             for pattern in range(len(logs)):
                 logs[pattern] += x * slopes[column, pattern]
         top, total = logs.max(), 0.0
@@ -104,4 +110,4 @@ def _weighted_means(
                 for axis in range(values.shape[1]):
                     result[row, axis] += weight * values[pattern, axis]
         for axis in range(values.shape[1]):
-            result[row, axis] /= total  # at least 1, unless the input is NaN
+            result[row, axis] /= total  # at least 1, unless the input is not finite

@@ -22,7 +22,7 @@ def _affine(rows: Array, weights: Array, bias: Array, result: Array) -> None:
 
 
 def winners(scores: Array) -> Array:
-    """The first column with each row's highest score, or -1 if the row holds a NaN."""
+    """The first column with each row's highest score, or -1 if that is infinite or any is NaN."""
     _winners(scores, best := np.empty(len(scores), np.intp))
     return best
 
@@ -30,13 +30,13 @@ def winners(scores: Array) -> Array:
 @kernel()
 def _winners(scores: Array, best: Array) -> None:
     for row in range(scores.shape[0]):
-        best[row] = 0
+        best[row], top = -1, -np.inf
         for column in range(scores.shape[1]):
-            if np.isnan(scores[row, column]):
+            if not scores[row, column] < np.inf:
                 best[row] = -1
                 break
-            if scores[row, column] > scores[row, best[row]]:
-                best[row] = column
+            if scores[row, column] > top:
+                best[row], top = column, scores[row, column]
 
 
 def softmax(scores: Array) -> Array:

@@ -5,11 +5,11 @@ from typing import Annotated, Literal
 
 import numpy as np
 
-from flowemg import Array, Range, Spec, kernel
+from flowemg import Array, Range, kernel
 
+from ..stored import require_sound, stored, stored_indices
 from .base import Classifier
-from .fitting import Examples
-from .stored import require_sound, stored, stored_indices
+from .examples import Examples
 
 
 class Knn(Classifier):
@@ -23,31 +23,28 @@ class Knn(Classifier):
     >>> Input() >> Window(250, hop=50) >> Features(["wl"]) >> Standardize() >> Knn(9, "distance")
     """
 
-    neighbours: Annotated[int, Range(1)] = 5
+    neighbors: Annotated[int, Range(1)] = 5
     """How many rows vote."""
     weights: Literal["uniform", "distance"] = "uniform"
     """Whether all votes are alike, or each counts by the inverse of its distance."""
 
     def learn(self, examples: Examples) -> Mapping[str, Array]:
-        if self.neighbours > (count := len(examples.rows)):
+        if self.neighbors > (count := len(examples.rows)):
             raise self.error(
-                f"neighbours = {self.neighbours} is more than the {count:,} training rows.",
-                "neighbours",
+                f"neighbors = {self.neighbors} is more than the {count:,} training rows.",
+                "neighbors",
                 min(5, count),
             )
         return {"rows": examples.rows, "targets": examples.targets.astype(np.int64)}
 
-    def setup(self, spec: Spec) -> Spec:
-        output = super().setup(spec)
-        if learned := self.learned:
-            self._rows = rows = stored(learned, "rows", np.float64, None, len(spec.channels))
-            self._targets = stored_indices(learned, "targets", len(self._classes), len(rows))
-            require_sound(self.neighbours <= len(rows), "rows")
-        return output
+    def load(self, inputs: int, outputs: int) -> None:
+        self._rows = rows = stored(self, "rows", None, inputs)
+        self._targets = stored_indices(self, "targets", outputs, len(rows))
+        require_sound(self.neighbors <= len(rows), "rows")
 
     def score(self, rows: Array) -> Array:
         scores, weighted = np.empty((len(rows), len(self._classes))), self.weights == "distance"
-        _log_votes(rows, self._rows, self._targets, self.neighbours, weighted, scores)
+        _log_votes(rows, self._rows, self._targets, self.neighbors, weighted, scores)
         return scores
 
 

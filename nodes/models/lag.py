@@ -4,9 +4,11 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from flowemg import Array, Chunk, Duration, FlowemgError, Node, Spec, TrainingSet, kernel
+from flowemg import Array, Chunk, Duration, Node, Spec, TrainingSet, kernel
 
-from .fitting import value_examples, varies
+from ..checks import rows_kept
+from ..stored import require_sound, stored
+from .examples import value_examples, varies
 
 MOST_ROWS = 5000
 """The estimate uses at most this many rows, evenly spaced."""
@@ -60,16 +62,15 @@ class Lag(Node):
     decides = False
 
     def setup(self, spec: Spec) -> Spec:
-        self._reach = self.samples("reach", spec, least=0)
-        delay = float(self.learned.get("delay", 0))
+        self._reach = rows_kept(self, "reach", spec, least=0)
+        delay = stored(self, "delay").item() if self.learned else 0.0
+        require_sound(0 <= delay * spec.regular_rate < self._reach + 0.5, "delay")
         self._ring = np.empty((round(delay * spec.regular_rate) + 1, len(spec.channels)))
         if self.learned:
-            self.notes["lag"] = f"{1000 * self.learned['lag']:g} ms, learned"
+            self.notes["lag"] = f"{1000 * stored(self, 'lag'):g} ms, learned"
         return spec.delayed("alignment", delay) if delay else spec
 
     def fit(self, training: TrainingSet) -> Mapping[str, Array]:
-        if (target := training.target_specs[0]).form != "numbers":
-            raise FlowemgError(f'its target "{target.name}" holds {target.form}. Give it a force.')
         stretches = [(t.data, t.targets[0]) for t in value_examples(training).training.trials]
         rate, longest = training.specs[0].regular_rate, max(len(rows) for rows, _ in stretches)
         if longest <= 2 * self._reach:

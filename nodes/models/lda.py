@@ -8,8 +8,9 @@ import numpy as np
 
 from flowemg import Array, FlowemgError, Node, Range, TrainingSet, seconds
 
+from ..stored import stored
 from .base import Classifier
-from .fitting import Examples, finite, quietly, settled_rows, varies
+from .examples import Examples, finite, quietly, require_target, settled_rows, varies
 from .kernels import affine
 
 
@@ -17,9 +18,9 @@ class Lda(Classifier):
     """Linear discriminant analysis: a Gaussian for each class, all with one covariance.
 
     It decides as scikit-learn's `LinearDiscriminantAnalysis` does. Shrinkage helps when there are
-    many features for the amount of training data. A feature that never varies within a class,
-    such as one of a flat channel, gets no weight. It keeps its class means and covariance, so
-    that `train --from` can update it.
+    many features for the amount of training data; a fixed one needs `standardize` before it, unless
+    the features share a scale. A feature that never varies within a class, such as one of a flat
+    channel, gets no weight. `train --from` can update it.
 
     >>> Input() >> Window("250 ms", hop="50 ms") >> Features(["mav", "wl"]) >> Lda()
     >>> Input() >> Window("250 ms", hop="50 ms") >> Features(["mav"]) >> Lda("auto", "equal")
@@ -62,6 +63,13 @@ class Lda(Classifier):
         gaussians = {"means": means, "covariance": covariance, "priors": model.priors_}
         return {"weights": weights, "bias": bias, **gaussians}
 
+    def load(self, inputs: int, outputs: int) -> None:
+        self._weights = stored(self, "weights", outputs, inputs)
+        self._bias = stored(self, "bias", outputs)
+        self._means = stored(self, "means", outputs, inputs)
+        self._covariance = stored(self, "covariance", inputs, inputs)
+        self._priors = stored(self, "priors", outputs)
+
     def continues(self, old: Node) -> bool:
         return isinstance(old, Lda) and all(
             getattr(self, param) == getattr(old, param)
@@ -70,11 +78,9 @@ class Lda(Classifier):
 
     def update(self, training: TrainingSet) -> Mapping[str, Array]:
         """Each class that has new rows becomes a mixture of its old Gaussian and those rows."""
-        if "covariance" not in self.learned:
-            raise FlowemgError("it has no covariance to update. Train it once from scratch.")
         rows, targets = self._new_examples(training)
-        means, covariance = self.learned["means"].copy(), self.learned["covariance"].copy()
-        priors, counts = self.learned["priors"], np.bincount(targets, minlength=len(means))
+        means, covariance = self._means.copy(), self._covariance.copy()
+        priors, counts = self._priors, np.bincount(targets, minlength=len(means))
         shifts = np.zeros(means.shape)
         for index in np.flatnonzero(counts):
             shifts[index] = rows[targets == index].mean(axis=0) - means[index]
@@ -95,8 +101,7 @@ class Lda(Classifier):
 
     def _new_examples(self, training: TrainingSet) -> tuple[Array, Array]:
         """Settled rows and their indices into the trained classes. One class alone will do."""
-        if training.target_specs[0].form != "labels":
-            raise FlowemgError(f'its target "{self.target}" must hold labels, as in training.')
+        require_target(training, "labels")
         training, settle = finite(training), seconds(self.settle, training.specs[0].rate)
         if unknown := sorted(set(training.target()) - set(self._classes)):
             raise FlowemgError(
@@ -107,7 +112,7 @@ class Lda(Classifier):
             [settled_rows(t.targets[0], t.times, settle) for t in training.trials]
         )
         labels = training.target()[keep].astype(str)
-        return training.rows()[keep], np.searchsorted(self.learned["classes"], labels)
+        return training.rows()[keep], np.searchsorted(self._classes, labels)
 
     def _shrunk(self, covariance: Array, scatter: Array) -> Array:
         from sklearn.covariance import ledoit_wolf_shrinkage
@@ -121,7 +126,7 @@ class Lda(Classifier):
         return np.asarray((1 - share) * covariance + share * np.diag(variances))
 
     def score(self, rows: Array) -> Array:
-        return affine(rows, self.learned["weights"], self.learned["bias"])
+        return affine(rows, self._weights, self._bias)
 
 
 def inverse(covariance: Array) -> Array:

@@ -5,27 +5,27 @@ from typing import Annotated, Literal
 
 import numpy as np
 
-from flowemg import Array, Range, Spec, kernel
+from flowemg import Array, Range, kernel
 
+from ..stored import stored
 from .base import Classifier
-from .fitting import Examples, quietly, varies
-from .stored import stored
+from .examples import Examples, quietly, varies
 
 LEAST_VARIANCE = 1e-10
-"""Of a standardised class in any direction, so that even no regularisation divides by no 0."""
+"""Of a standardised class in any direction, so that even no shrinkage divides by no 0."""
 
 
 class Qda(Classifier):
     """Quadratic discriminant analysis: a Gaussian for each class, each with its own covariance.
 
     It decides as scikit-learn's `QuadraticDiscriminantAnalysis` does on standardised features,
-    with `regularization` as `reg_param`. It also takes duplicated channels, and classes with fewer
+    with `shrinkage` as `reg_param`. It also takes duplicated channels, and classes with fewer
     rows than there are features. A feature that never varies gets no weight.
 
     >>> Input() >> Window("250 ms", hop="50 ms") >> Features(["mav", "wl"]) >> Qda()
     """
 
-    regularization: Annotated[float, Range(0, 1)] = 0.01
+    shrinkage: Annotated[float, Range(0, 1)] = 0.01
     """How far each class's covariance is drawn towards the identity."""
     priors: Literal["observed", "equal"] = "observed"
     """Whether each class is as likely as its share of the training rows, or all are alike."""
@@ -35,7 +35,7 @@ class Qda(Classifier):
         from sklearn.covariance import empirical_covariance
 
         rows, targets, count = examples.rows, examples.targets, len(examples.classes)
-        spread, share = rows.std(axis=0), self.regularization
+        spread, share = rows.std(axis=0), self.shrinkage
         used = varies(rows, spread)
         means = np.array([rows[targets == index].mean(axis=0) for index in range(count)])
         whiteners = np.zeros((count, used.sum(), len(used)))
@@ -49,14 +49,10 @@ class Qda(Classifier):
             bias[index] -= np.log(variances).sum() / 2
         return {"means": means, "whiteners": whiteners, "bias": bias}
 
-    def setup(self, spec: Spec) -> Spec:
-        output = super().setup(spec)
-        if learned := self.learned:
-            count, width = len(self._classes), len(spec.channels)
-            self._means = stored(learned, "means", np.float64, count, width)
-            self._whiteners = stored(learned, "whiteners", np.float64, count, None, width)
-            self._bias = stored(learned, "bias", np.float64, count)
-        return output
+    def load(self, inputs: int, outputs: int) -> None:
+        self._means = stored(self, "means", outputs, inputs)
+        self._whiteners = stored(self, "whiteners", outputs, None, inputs)
+        self._bias = stored(self, "bias", outputs)
 
     def score(self, rows: Array) -> Array:
         scores = np.empty((len(rows), len(self._classes)))
@@ -74,4 +70,4 @@ def _log_densities(rows: Array, means: Array, whiteners: Array, bias: Array, sco
                 for c in range(rows.shape[1]):
                     along += whiteners[index, axis, c] * (rows[row, c] - means[index, c])
                 square += along * along
-            scores[row, index] = bias[index] - square / 2 if square < np.inf else np.nan
+            scores[row, index] = bias[index] - square / 2

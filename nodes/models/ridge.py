@@ -1,17 +1,16 @@
 """Ridge regression."""
 
 from collections.abc import Mapping, Sequence
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
 
-from flowemg import Array, Range, Spec
+from flowemg import Array, Spec
 
-from .base import Regressor, choices
-from .fitting import Examples, quietly, varies
+from ..stored import stored
+from .base import Penalty, Regressor, choices, note_choice
+from .examples import Examples, quietly, varies
 from .kernels import affine
-
-Penalty = Annotated[float, Range(0)]
 
 
 class Ridge(Regressor):
@@ -24,12 +23,11 @@ class Ridge(Regressor):
     >>> Input() >> Window("250 ms", hop="50 ms") >> Features(["mav"]) >> Ridge([0.01, 1, 100])
     """
 
-    alpha: Penalty | Sequence[Penalty] = 1.0
-    """The penalty. From a list, the best on held-out training data is taken."""
+    penalty: Penalty | Sequence[Penalty] = 1.0
+    """On squared weights, as scikit-learn's `alpha`. From a list, the best on held-out data."""
 
     def setup(self, spec: Spec) -> Spec:
-        if len(choices(self.alpha, "alpha")) > 1 and self.learned:
-            self.notes["alpha"] = f"{self.learned['alpha']:g}"
+        note_choice(self, "penalty")
         return super().setup(spec)
 
     def learn(self, examples: Examples) -> Mapping[str, Array]:
@@ -38,24 +36,28 @@ class Ridge(Regressor):
         targets = examples.targets
         rows = examples.rows * varies(examples.rows, examples.rows.std(axis=0))
 
-        def fitted(alpha: float, part: Array | slice) -> Any:
+        def fitted(penalty: float, part: Array | slice) -> Any:
             # Both go through a singular value decomposition, which copes with repeated columns.
-            ridge = linear_model.Ridge(alpha, solver="svd")
+            ridge = linear_model.Ridge(penalty, solver="svd")
             with quietly():
-                model = ridge if alpha else linear_model.LinearRegression()
+                model = ridge if penalty else linear_model.LinearRegression()
                 return model.fit(rows[part], targets[part])
 
-        def loss(alpha: float, fit: Array, check: Array) -> float:
-            predicted = fitted(alpha, fit).predict(rows[check]).reshape(len(check), -1)
+        def loss(penalty: float, fit: Array, check: Array) -> float:
+            predicted = fitted(penalty, fit).predict(rows[check]).reshape(len(check), -1)
             return float(np.mean((predicted - targets[check]) ** 2))
 
-        alpha = examples.training.search(choices(self.alpha, "alpha"), loss)
-        model = fitted(alpha, slice(None))
+        penalty = examples.training.search(choices(self, "penalty"), loss)
+        model = fitted(penalty, slice(None))
         return {
-            "alpha": np.array(float(alpha)),
+            "penalty": np.array(float(penalty)),
             "weights": np.array(model.coef_, order="C", ndmin=2),
             "bias": np.array(model.intercept_, ndmin=1),
         }
 
+    def load(self, inputs: int, outputs: int) -> None:
+        self._weights = stored(self, "weights", outputs, inputs)
+        self._bias = stored(self, "bias", outputs)
+
     def predict(self, rows: Array) -> Array:
-        return affine(rows, self.learned["weights"], self.learned["bias"])
+        return affine(rows, self._weights, self._bias)

@@ -7,7 +7,9 @@ import numpy as np
 
 from flowemg import NO_LABEL, Array, Chunk, Node, Range, Spec, TrainingSet, kernel
 
-from .fitting import finite
+from ..checks import Seed
+from ..stored import stored
+from .examples import finite
 
 
 def hexagonal_grid(rows: int, columns: int) -> Array:
@@ -29,15 +31,17 @@ def _nearest(data: Array, weights: Array, best: Array) -> None:
 
 
 @kernel()
-def _organise(data: Array, apart: Array, radii: Array, rates: Array, weights: Array) -> None:
-    """Kohonen's rule, a step for each row. `apart` holds squared distances on the grid."""
+def _organise(
+    data: Array, drawn: Array, apart: Array, radii: Array, rates: Array, weights: Array
+) -> None:
+    """Kohonen's rule, a step for each row drawn. `apart` holds squared distances on the grid."""
     best = np.empty(1, np.intp)
-    for step in range(len(data)):
-        _nearest(data[step : step + 1], weights, best)
+    for step, row in enumerate(drawn):
+        _nearest(data[row : row + 1], weights, best)
         for unit in range(len(weights)):
             pull = rates[step] * np.exp(-apart[best[0], unit] / (2 * radii[step] ** 2))
             for c in range(data.shape[1]):
-                weights[unit, c] += pull * (data[step, c] - weights[unit, c])
+                weights[unit, c] += pull * (data[row, c] - weights[unit, c])
 
 
 class Som(Node):
@@ -62,8 +66,8 @@ class Som(Node):
     """The share of the way that the nearest unit moves at first; it falls to a hundredth of it."""
     steps: Annotated[int, Range(1, 1_000_000)] = 2000
     """How many rows are drawn."""
-    seed: Annotated[int, Range(0)] = 0
-    """For the rows that are drawn."""
+    seed: Seed = 0
+    """Decides the rows that are drawn."""
 
     def fit(self, training: TrainingSet) -> Mapping[str, Array]:
         data, random = finite(training).rows(), np.random.default_rng(self.seed)
@@ -72,14 +76,16 @@ class Som(Node):
         apart = np.square(grid[:, None] - grid).sum(axis=2)
         radii = np.geomspace(self.radius, self.final_radius, self.steps)
         rates = self.learning_rate * np.geomspace(1, 0.01, self.steps)
-        _organise(random.choice(data, self.steps), apart, radii, rates, weights)
+        _organise(data, random.choice(len(data), self.steps), apart, radii, rates, weights)
         return {"weights": weights}
 
     def setup(self, spec: Spec) -> Spec:
         symbols = [str(unit + 1) for unit in range(self.rows * self.columns)]
         self._symbols = np.array([*symbols, NO_LABEL], object)
+        if self.learned:
+            self._weights = stored(self, "weights", len(symbols), len(spec.channels))
         return spec.labels(symbols)
 
     def process(self, chunk: Chunk) -> Chunk:
-        _nearest(chunk.data, self.learned["weights"], best := np.empty(len(chunk.times), np.intp))
+        _nearest(chunk.data, self._weights, best := np.empty(len(chunk.times), np.intp))
         return Chunk(self._symbols[best], chunk.times)

@@ -8,11 +8,12 @@ import numpy as np
 
 from flowemg import Array, Range, Spec, kernel, warn
 
-from .base import Classifier, choices
-from .fitting import Examples, quietly
+from ..stored import require_sound, stored, stored_indices
+from .base import Classifier, choices, note_choice
+from .examples import Examples, quietly
 from .kernels import affine
 
-Positive = Annotated[float, Range(1e-12)]
+Positive = Annotated[float, Range(1e-12, 1e24)]
 SEARCH_ROWS = 1500
 """A search for c fits and checks each choice on at most this many rows."""
 STEEPNESS = 3.0
@@ -43,14 +44,13 @@ class Svm(Classifier):
     """It trains on at most about this many rows, which also bounds the cost of a decision."""
 
     def setup(self, spec: Spec) -> Spec:
-        if len(choices(self.c, "c")) > 1 and self.learned:
-            self.notes["c"] = f"{self.learned['c']:g}"
+        note_choice(self, "c")
         return super().setup(spec)
 
     def learn(self, examples: Examples) -> Mapping[str, Array]:
         from sklearn.svm import SVC
 
-        rows, targets, gamma = examples.rows, examples.targets, self._gamma(examples)
+        rows, targets, gamma = examples.rows, examples.targets, self._gamma_for(examples)
 
         def fitted(c: float, part: Array, most: int) -> Any:
             part = _evenly_by_class(part, targets, most)
@@ -65,7 +65,7 @@ class Svm(Classifier):
             check = _evenly_by_class(check, targets, SEARCH_ROWS)
             return float(np.mean(model.predict(rows[check]) != targets[check]))
 
-        c = examples.training.search(choices(self.c, "c"), loss)
+        c = examples.training.search(choices(self, "c"), loss)
         model = fitted(c, np.arange(len(rows)), self.max_rows)
         if model.fit_status_:
             warn(f'"{self.name}" did not converge. Put standardize before it, or lower c.')
@@ -80,19 +80,29 @@ class Svm(Classifier):
             "starts": np.append(0, np.cumsum(model.n_support_)),
         }
 
-    def _gamma(self, examples: Examples) -> float:
+    def _gamma_for(self, examples: Examples) -> float:
         if self.gamma == "scale":
             return scale_gamma(examples.rows)
         return 1 / len(examples.classes) if self.gamma == "1/classes" else float(self.gamma)
 
-    def score(self, rows: Array) -> Array:
-        learned = self.learned
+    def load(self, inputs: int, outputs: int) -> None:
+        self._bias = stored(self, "bias", pairs := math.comb(outputs, 2))
         if self.kernel == "linear":
-            self._margins = affine(rows, learned["weights"], learned["bias"])
+            self._weights = stored(self, "weights", pairs, inputs)
+            return
+        self._gamma = stored(self, "gamma").item()
+        count = len(vectors := stored(self, "vectors", None, inputs))
+        self._vectors, self._weights = vectors, stored(self, "weights", outputs - 1, count)
+        self._starts = stored_indices(self, "starts", count + 1, outputs + 1)
+        require_sound(self._starts[-1] == count, "starts")
+
+    def score(self, rows: Array) -> Array:
+        if self.kernel == "linear":
+            self._margins = affine(rows, self._weights, self._bias)
         else:
-            likeness = rbf(rows, learned["vectors"], learned["gamma"].item())
-            self._margins = np.empty((len(rows), len(learned["bias"])))
-            _weigh(likeness, learned["weights"], learned["starts"], learned["bias"], self._margins)
+            likeness = rbf(rows, self._vectors, self._gamma)
+            self._margins = np.empty((len(rows), len(self._bias)))
+            _weigh(likeness, self._weights, self._starts, self._bias, self._margins)
         _count_wins(self._margins, wins := np.empty((len(rows), len(self._classes))))
         return wins
 
@@ -133,7 +143,7 @@ def _rbf(rows: Array, vectors: Array, gamma: float, likeness: Array) -> None:
             distance = 0.0
             for column in range(rows.shape[1]):
                 distance += (rows[row, column] - vectors[vector, column]) ** 2
-            likeness[row, vector] = np.exp(-gamma * distance)
+            likeness[row, vector] = np.exp(-gamma * distance) if distance < np.inf else np.nan
 
 
 @kernel()
@@ -161,7 +171,7 @@ def _count_wins(margins: Array, wins: Array) -> None:
         for first in range(count):
             for second in range(first + 1, count):
                 margin = margins[row, pair]
-                wins[row, first if margin > 0 else second] += np.nan if np.isnan(margin) else 1
+                wins[row, first if margin > 0 else second] += 1 if np.isfinite(margin) else np.nan
                 pair += 1
 
 

@@ -7,8 +7,9 @@ import numpy as np
 
 from flowemg import Array, Range, Spec, warn
 
-from .base import Regressor, choices
-from .fitting import Examples, quietly
+from ..stored import stored
+from .base import Regressor, choices, note_choice
+from .examples import Examples, quietly
 from .kernels import affine
 from .svm import SEARCH_ROWS, Positive, evenly, most_iterations, rbf, scale_gamma
 
@@ -41,8 +42,7 @@ class Svr(Regressor):
     """The rbf kernel trains on at most this many rows, evenly spaced, which bounds a run's cost."""
 
     def setup(self, spec: Spec) -> Spec:
-        if len(choices(self.c, "c")) > 1 and self.learned:
-            self.notes["c"] = f"{self.learned['c']:g}"
+        note_choice(self, "c")
         return super().setup(spec)
 
     def learn(self, examples: Examples) -> Mapping[str, Array]:
@@ -53,7 +53,7 @@ class Svr(Regressor):
             estimates = _estimate(self._fitted(rows[fit], targets[fit], c), rows[check])
             return -_squared_correlation(estimates, targets[check])
 
-        c = examples.training.search(choices(self.c, "c"), loss)
+        c = examples.training.search(choices(self, "c"), loss)
         learned = self._fitted(rows, targets, c)
         if not learned.pop("converged", True):
             warn(f'"{self.name}" did not converge. Put standardize before it, or lower c.')
@@ -92,8 +92,16 @@ class Svr(Regressor):
             "converged": np.array(not any(model.fit_status_ for model in models)),
         }
 
+    def load(self, inputs: int, outputs: int) -> None:
+        self._arrays = arrays = {"bias": stored(self, "bias", outputs)}
+        if self.kernel == "rbf":
+            arrays["gamma"] = stored(self, "gamma")
+            arrays["vectors"] = stored(self, "vectors", None, inputs)
+            inputs = len(arrays["vectors"])
+        arrays["weights"] = stored(self, "weights", outputs, inputs)
+
     def predict(self, rows: Array) -> Array:
-        return _estimate(self.learned, rows)
+        return _estimate(self._arrays, rows)
 
 
 def _estimate(learned: Mapping[str, Array], rows: Array) -> Array:

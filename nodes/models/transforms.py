@@ -7,7 +7,8 @@ import numpy as np
 
 from flowemg import Array, Chunk, Node, Range, Spec, TrainingSet, kernel
 
-from .fitting import finite, quietly, varies
+from ..stored import stored
+from .examples import finite, quietly, varies
 from .kernels import affine
 
 
@@ -20,6 +21,9 @@ class Standardize(Node):
     """
 
     def setup(self, spec: Spec) -> Spec:
+        if self.learned:
+            self._mean = stored(self, "mean", len(spec.channels))
+            self._scale = stored(self, "scale", len(spec.channels))
         return spec.numbers(spec.channels)
 
     def fit(self, training: TrainingSet) -> Mapping[str, Array]:
@@ -28,8 +32,7 @@ class Standardize(Node):
         return {"mean": rows.mean(axis=0), "scale": np.where(varies(rows, spread), spread, 1.0)}
 
     def process(self, chunk: Chunk) -> Chunk:
-        result = np.empty(chunk.data.shape)
-        _scale(chunk.data, self.learned["mean"], self.learned["scale"], result)
+        _scale(chunk.data, self._mean, self._scale, result := np.empty(chunk.data.shape))
         return Chunk(result, chunk.times)
 
 
@@ -55,6 +58,9 @@ class Pca(Node):
     def setup(self, spec: Spec) -> Spec:
         if not spec.provisional:
             self._require(len(spec.channels), f'columns of "{spec.name}"')
+        if self.learned:
+            self._weights = stored(self, "weights", self.components, len(spec.channels))
+            self._bias = stored(self, "bias", self.components)
         return spec.numbers((f"pc{n + 1}" for n in range(self.components)), spec.unit)
 
     def _require(self, count: int, what: str) -> None:
@@ -73,4 +79,4 @@ class Pca(Node):
         return {"weights": weights, "bias": -weights @ model.mean_}
 
     def process(self, chunk: Chunk) -> Chunk:
-        return Chunk(affine(chunk.data, self.learned["weights"], self.learned["bias"]), chunk.times)
+        return Chunk(affine(chunk.data, self._weights, self._bias), chunk.times)

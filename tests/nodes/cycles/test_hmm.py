@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import flowemg
-from flowemg import NO_LABEL, Dataset, FlowemgError, Graph, Spec, Stream
+from flowemg import NO_LABEL, Chunk, Dataset, FlowemgError, Graph, Spec, Stream
 from flowemg.nodes import Hmm, Input
 from flowemg.nodes.cycles.markov import Model, baum_welch, left_to_right
 
@@ -84,3 +84,10 @@ def test_a_cycle_whose_beginning_was_missed_gets_no_label():
 def test_training_without_a_start_says_so():
     with pytest.raises(FlowemgError, match="with a cycle start"):
         trained(True, starts=[99])
+
+
+@pytest.mark.parametrize("with_cycles", [False, True])
+def test_a_row_with_no_symbol_gets_no_label(with_cycles):
+    node, times = trained(with_cycles).runner().plan.nodes["hmm"], np.arange(3) / 10
+    inputs = Chunk(np.array([NO_LABEL, "a", NO_LABEL], object), times), Chunk(None, 0 * times)
+    assert list(node.process(*inputs[: 1 + with_cycles]).data != NO_LABEL) == [False, True, False]

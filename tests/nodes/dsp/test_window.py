@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.lib.stride_tricks import sliding_window_view
 
-from flowemg import Chunk, FlowemgError, Spec
+from flowemg import Chunk, Spec
 from flowemg.nodes import Window
 
 
@@ -48,8 +48,3 @@ def test_memory_stays_flat(hop):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 2000 * chunk.data.nbytes / 20
-
-
-def test_refuses_a_huge_window():
-    with pytest.raises(FlowemgError, match="GB"):
-        Window("250 s").setup(Spec.of(2048, 256))

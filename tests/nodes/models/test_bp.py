@@ -15,8 +15,9 @@ from flowemg.nodes import BpClassifier, BpRegressor, Input, Lda
 
 torch = pytest.importorskip("torch")
 
-from flowemg.nodes.models import trainers  # noqa: E402
-from flowemg.nodes.models.perceptron import Perceptron  # noqa: E402
+from flowemg.nodes.models import bp_training  # noqa: E402
+from flowemg.nodes.models.bp_training import Perceptron  # noqa: E402
+from flowemg.nodes.models.torch_device import on_one_thread  # noqa: E402
 
 seeded = settings(max_examples=10, deadline=None, derandomize=True)
 shapes = given(st.integers(0, 999), st.lists(st.integers(1, 6), min_size=2, max_size=4))
@@ -29,7 +30,7 @@ def problem(seed, sizes, penalty=0.5, count=20):
     rows = torch.randn(count, sizes[0], generator=generator, dtype=torch.float64)
     noise = torch.randn(count, sizes[-1], generator=generator, dtype=torch.float64)
     targets = rows.sum(dim=1, keepdim=True).tanh() + 0.1 * noise
-    return trainers.Problem(Perceptron(sizes, generator), rows, targets, penalty, goal=0)
+    return bp_training.Problem(Perceptron(sizes, generator), rows, targets, penalty, goal=0)
 
 
 def dataset(rows, force=None, labels=None):
@@ -71,10 +72,10 @@ def test_derivatives_equal_autograd(seed, sizes):
             torch.testing.assert_close(ours, jacobian[:, output])
 
 
-@pytest.mark.parametrize("trainer", [trainers.levenberg_marquardt, trainers.lbfgs])
+@pytest.mark.parametrize("trainer", [bp_training.levenberg_marquardt, bp_training.lbfgs])
 @pytest.mark.parametrize("sizes", [[2, 1, 1], [3, 2, 2]])
 def test_trainers_reach_the_minimum_of_scipys_least_squares(trainer, sizes):
-    case = problem(1, sizes, count=trainers.BLOCK + 50)
+    case = problem(1, sizes, count=bp_training.BLOCK + 50)
     inputs, units, outputs = sizes
     rows, targets = case.rows.numpy(), case.targets.numpy()
 
@@ -87,7 +88,7 @@ def test_trainers_reach_the_minimum_of_scipys_least_squares(trainer, sizes):
         return np.r_[errors.ravel(), 0.5**0.5 * first, 0.5**0.5 * second]
 
     theirs = least_squares(residuals, case.network.vector.detach().numpy().copy(), method="lm")
-    with trainers.on_one_thread():
+    with on_one_thread():
         trainer(case, 500)
     ours = residuals(case.network.vector.detach().numpy())
     assert ours @ ours == pytest.approx(2 * theirs.cost, rel=1e-5)
@@ -99,8 +100,8 @@ def test_gradient_descent_steps_down_the_mean_squared_error():
     for _ in range(5):
         loss = torch.nn.functional.mse_loss(twin(case.rows), case.targets)
         twin.vector.data -= 0.05 * torch.autograd.grad(loss, twin.vector)[0]
-    with trainers.on_one_thread():
-        trainers.gradient_descent(case, 5, 0.05)
+    with on_one_thread():
+        bp_training.gradient_descent(case, 5, 0.05)
     torch.testing.assert_close(case.network.vector, twin.vector)
 
 
@@ -210,7 +211,7 @@ except flowemg.FlowemgError as error:
 
 
 def test_a_model_runs_without_torch_and_training_asks_for_it(tmp_path):
-    model = trained(BpRegressor(epochs=3, count=2))
+    model = trained(BpRegressor(epochs=3, networks=2))
     model.save(tmp_path / "bp.flowemg")
     np.save(tmp_path / "rows.npy", ROWS)
     said = subprocess.check_output([sys.executable, "-c", WITHOUT_TORCH], cwd=tmp_path, text=True)

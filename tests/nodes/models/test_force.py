@@ -17,7 +17,7 @@ def test_force_follows_the_amplitude_from_the_first_row_on(rate, channels, axes)
     noise = random.normal(size=(len(times), channels))
     emg, cut = 50 + noise * force[:, np.arange(channels) % axes], 20 * rate
     data = Dataset.from_arrays([emg[:cut]], rate=rate, targets={"force": [force[:cut]]})
-    model = flowemg.train(flowemg.load("force").with_params({"force.count": 2}), data)
+    model = flowemg.train(flowemg.load("force").with_params({"force.networks": 2}), data)
     ours = model.runner().push(emg[cut:])["force"]
     errors = ours.data - force[cut + np.round(ours.times * rate).astype(int)]
     assert np.diff(ours.times).max() <= 0.032

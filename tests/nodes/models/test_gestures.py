@@ -14,7 +14,7 @@ def test_rounding_to_samples_never_breaks_its_limits():
         length, hop = (window.samples(p, Spec.of(rate, 1)) / rate for p in ("length", "hop"))
         assert length <= 0.26
         assert hop <= 0.032
-        assert smooth.samples("duration", Spec.of(1 / hop, 1)) * hop <= 0.1
+        assert smooth.samples("length", Spec.of(1 / hop, 1)) * hop <= 0.1
 
 
 @pytest.mark.filterwarnings("error", "ignore:.*is flat on")

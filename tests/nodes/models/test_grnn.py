@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import flowemg
 from flowemg import Dataset, FlowemgError, Graph, Spec
 from flowemg.nodes import Grnn, Input
-from flowemg.nodes.models.grnn_module import GrnnModule
+from flowemg.nodes.models.grnn_training import GrnnModule
 
 
 def examples(count=240, axes=2, seed=0, noise=0.1):

@@ -129,7 +129,7 @@ def test_lists_are_searched_on_held_out_repetitions():
     assert svm.learned["c"] == best(SVC(), "C", labels, "accuracy") != values[0]
     ridge = trained(Ridge(values), rows, force=force, trials=3).nodes["model"]
     expected = best(linear_model.Ridge(), "alpha", force, "neg_mean_squared_error")
-    assert ridge.learned["alpha"] == expected != values[0]
+    assert ridge.learned["penalty"] == expected != values[0]
 
 
 @pytest.mark.parametrize("node", [Lda(), Lda("auto"), Lda(0.1), Ridge(0), Ridge(), Svm("linear")])
@@ -193,9 +193,9 @@ def test_settle_leaves_out_the_start_of_each_later_hold(settle, left_out):
 @pytest.mark.parametrize(
     ("node", "message"),
     [
-        (Lda(target="force"), "predicts labels, but its target .*holds numbers"),
-        (Ridge(target="label"), "predicts numbers, but its target .*holds labels"),
-        (Sklearn(SVC(), target="force"), "predicts labels"),
+        (Lda(target="force"), "learns from labels, but its target .*holds numbers"),
+        (Ridge(target="label"), "learns from numbers, but its target .*holds labels"),
+        (Sklearn(SVC(), target="force"), "learns from labels"),
         (Sklearn(SVC(C=-1)), "could not be fitted"),
         (Lda(target=""), "target is empty"),
         (Svm(c=[]), "c is an empty list"),

@@ -65,7 +65,7 @@ def test_saving_says_why_it_cannot(tmp_path):
         ((nn.Linear(3, 4), "classify"), "needs one for each of down, up"),
         ((nn.GRU(3, 2),), "returns a tuple"),
         ((nn.AdaptiveAvgPool1d(2), "classify"), "no weights to train"),
-        ((nn.Linear(3, 2), "regress", 5, 64, 1e30), "diverged"),
+        ((nn.Linear(3, 2), "regress", 5, 64, 1e12), "diverged"),
     ],
 )
 def test_a_module_that_does_not_fit_is_explained(arguments, message):

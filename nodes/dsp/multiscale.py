@@ -10,7 +10,7 @@ FLOOR = 1e-100
 """Added to each root, so that silence neither decays into slow denormals nor gives 0 / 0."""
 
 
-class Envelopes(Node):
+class MultiscaleEnvelope(Node):
     """Each channel's amplitude at several time scales, once a hop.
 
     A level is the exponentially weighted mean of √|x|; the root keeps spikes from ruling it. It is
@@ -20,8 +20,8 @@ class Envelopes(Node):
     that it states is the shortest time constant. An offset counts as amplitude, so put a
     high-pass before it.
 
-    >>> Input() >> Highpass("20 Hz") >> Envelopes("30 ms")
-    >>> Input() >> Envelopes(7, levels=["100 ms"], shares=["100 ms", "1 s"])
+    >>> Input() >> Highpass("20 Hz") >> MultiscaleEnvelope("30 ms")
+    >>> Input() >> MultiscaleEnvelope(7, levels=["100 ms"], shares=["100 ms", "1 s"])
     """
 
     hop: Duration
@@ -91,4 +91,6 @@ def _run(
                 for c in range(channels):
                     value = sums[s, c] / weights[s] if s < levels else sums[s, c] ** 2 / power
                     rows[row, s * channels + c] = value
+                if not power < np.inf:  # or one NaN would stay for good
+                    sums[s], weights[s] = 0.0, 0.0
             row += 1

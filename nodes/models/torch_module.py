@@ -24,10 +24,11 @@ class Network:
 
     def apply(self, rows: Array) -> Array:
         # One by one, since torch rounds differently for each size of batch.
-        outputs = np.empty((len(rows), self.width))
+        outputs = np.full((len(rows), self.width), np.nan)
         with torch.no_grad():
             for row in range(len(rows)):
-                outputs[row] = self._forward(rows[row : row + 1]).double().numpy()
+                if np.isfinite(rows[row]).all():  # a module might make something of it
+                    outputs[row] = self._forward(rows[row : row + 1]).double().numpy()
         return outputs
 
     def train(

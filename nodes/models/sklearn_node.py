@@ -9,8 +9,9 @@ import numpy as np
 
 from flowemg import Array, Chunk, Duration, FlowemgError, Spec, TrainingSet, seconds, warn
 
+from ..stored import stored_names
 from .base import Decider, describe_axes, learned_axes
-from .fitting import class_examples, finite, value_examples
+from .examples import class_examples, finite, value_examples
 from .kernels import softmax
 
 
@@ -57,8 +58,8 @@ class Sklearn(Decider):
     def setup(self, spec: Spec) -> Spec:
         self._fitted = self.learned["estimator"].item() if self.learned else None
         if self._role == "classifier":
-            return self.decide_among(self.learned.get("classes", ()), spec)
-        return learned_axes(self.learned, spec, self.target or self.name)
+            return self.decide_among(stored_names(self, "classes"), spec)
+        return learned_axes(self, spec, self.target or self.name)
 
     def named_outputs(self) -> Mapping[str, Spec]:
         return super().named_outputs() if self._role == "classifier" else {}

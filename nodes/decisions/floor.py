@@ -4,9 +4,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from flowemg import Array, Chunk, FlowemgError, Node, TrainingSet
+from flowemg import Array, Chunk, FlowemgError, Node, Spec, TrainingSet
 
-from .fitting import finite
+from ..models.examples import finite, require_target
+from ..stored import stored
 
 
 class Floor(Node):
@@ -23,7 +24,13 @@ class Floor(Node):
 
     target_params = ("target",)
 
+    def setup(self, spec: Spec) -> Spec:
+        if self.learned:
+            self._least = stored(self, "least", len(spec.channels))
+        return spec
+
     def fit(self, training: TrainingSet) -> Mapping[str, Array]:
+        require_target(training, "numbers")
         estimate, target = training.specs[0], training.target_specs[0]
         if (target.channels, target.unit) != (estimate.channels, estimate.unit):
             raise FlowemgError(
@@ -33,4 +40,4 @@ class Floor(Node):
         return {"least": finite(training).target().min(axis=0)}
 
     def process(self, chunk: Chunk) -> Chunk:
-        return Chunk(np.maximum(chunk.data, self.learned["least"]), chunk.times)
+        return Chunk(np.maximum(chunk.data, self._least), chunk.times)

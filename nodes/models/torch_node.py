@@ -19,8 +19,10 @@ from flowemg import (
     seconds,
 )
 
+from ..checks import Seed
+from ..stored import stored_names
 from .base import Decider, describe_axes, learned_axes
-from .fitting import class_examples, value_examples
+from .examples import class_examples, value_examples
 from .kernels import softmax, winners
 
 TARGETS = {"apply": "", "classify": "label", "regress": "force"}
@@ -47,13 +49,13 @@ class Torch(Decider):
     """Such as `torch.nn.Linear(8, 5)`. It is never changed."""
     task: Literal["apply", "classify", "regress"] = "apply"
     """Whether to give the module's output untrained, or to train it on labels or on numbers."""
-    epochs: Annotated[int, Range(0)] = 50
+    epochs: Annotated[int, Range(0, 10_000)] = 50
     """Passes over the training rows; 0 only names the outputs of a module that is trained."""
     batch: Annotated[int, Range(1)] = 64
     """The rows in a step of training."""
-    learning_rate: Annotated[float, Range(0)] = 0.003
+    learning_rate: Annotated[float, Range(0, 1e12)] = 0.003
     """Adam's step size."""
-    seed: Annotated[int, Range(0, 2**32 - 1)] = 0
+    seed: Seed = 0
     """Decides the order of the rows, and whatever the module draws in training."""
     target: str = field(default="", kw_only=True)
     """By default "label" to classify, and "force" to regress."""
@@ -82,16 +84,16 @@ class Torch(Decider):
         return self.task != "apply"
 
     def setup(self, spec: Spec) -> Spec:
-        from .network_module import Network
+        from .torch_module import Network
 
         learned = self.learned
         if not spec.provisional:
             state = {k.removeprefix(STATE): v for k, v in learned.items() if k.startswith(STATE)}
             self._network = Network(copy.deepcopy(self.module), spec, self.seed, state)
         if self.task == "classify":
-            return self.decide_among(learned.get("classes", ()), spec)
+            return self.decide_among(stored_names(self, "classes"), spec)
         if self.task == "regress" or spec.provisional:
-            return learned_axes(learned, spec, self.target or self.name)
+            return learned_axes(self, spec, self.target or self.name)
         return spec.numbers(f"{self.name}{n + 1}" for n in range(self._network.width))
 
     def named_outputs(self) -> Mapping[str, Spec]:

@@ -7,18 +7,9 @@ import numpy as np
 
 from flowemg import Array, Range, kernel
 
+from ..stored import stored
 from .base import Classifier
-from .fitting import Examples, varies
-
-
-@kernel()
-def _log_densities(rows: Array, means: Array, weights: Array, bias: Array, scores: Array) -> None:
-    for row in range(len(rows)):
-        for index in range(len(means)):
-            total = bias[index]
-            for c in range(rows.shape[1]):
-                total -= weights[index, c] * (rows[row, c] - means[index, c]) ** 2
-            scores[row, index] = total
+from .examples import Examples, varies
 
 
 class NaiveBayes(Classifier):
@@ -30,7 +21,7 @@ class NaiveBayes(Classifier):
     >>> Input() >> Window("250 ms", hop="50 ms") >> Features(["mav", "wl"]) >> NaiveBayes()
     """
 
-    smoothing: Annotated[float, Range(1e-12)] = 0.01
+    smoothing: Annotated[float, Range(1e-12, 1e6)] = 0.01
     """The share of a feature's overall variance that is added to its variance in each class."""
     priors: Literal["observed", "equal"] = "observed"
     """Whether each class is as likely as its share of the training rows, or all are alike."""
@@ -48,7 +39,22 @@ class NaiveBayes(Classifier):
             "bias": priors - np.log(variances).sum(axis=1) / 2,
         }
 
+    def load(self, inputs: int, outputs: int) -> None:
+        self._means = stored(self, "means", outputs, inputs)
+        self._weights = stored(self, "weights", outputs, inputs)
+        self._bias = stored(self, "bias", outputs)
+
     def score(self, rows: Array) -> Array:
-        learned, scores = self.learned, np.empty((len(rows), len(self._classes)))
-        _log_densities(rows, learned["means"], learned["weights"], learned["bias"], scores)
+        scores = np.empty((len(rows), len(self._classes)))
+        _log_densities(rows, self._means, self._weights, self._bias, scores)
         return scores
+
+
+@kernel()
+def _log_densities(rows: Array, means: Array, weights: Array, bias: Array, scores: Array) -> None:
+    for row in range(len(rows)):
+        for index in range(len(means)):
+            total = bias[index]
+            for c in range(rows.shape[1]):
+                total -= weights[index, c] * (rows[row, c] - means[index, c]) ** 2
+            scores[row, index] = total

@@ -4,6 +4,8 @@ import numpy as np
 
 from flowemg import Array, Chunk, Duration, Node, Spec, kernel
 
+from ..checks import rows_kept
+
 
 class MovingAverage(Node):
     """The mean of each channel's latest values. At the start, of as many as there have been.
@@ -15,7 +17,7 @@ class MovingAverage(Node):
     """How far back the mean reaches. The delay is half of this."""
 
     def setup(self, spec: Spec) -> Spec:
-        count = self.samples("length", spec)
+        count = rows_kept(self, "length", spec)
         self._ring = np.empty((count, len(spec.channels)))
         return spec.delayed("smoothing", (count - 1) / 2 / spec.regular_rate)
 
@@ -23,14 +25,14 @@ class MovingAverage(Node):
         self._seen = 0
 
     def process(self, chunk: Chunk) -> Chunk:
-        _average(chunk.data, self._ring, self._seen, out := np.empty(chunk.data.shape))
+        moving_mean(chunk.data, self._ring, self._seen, out := np.empty(chunk.data.shape))
         self._seen += len(out)
         return Chunk(out, chunk.times)
 
 
 @kernel()
-def _average(rows: Array, ring: Array, seen: int, out: Array) -> None:
-    # Summed afresh for each row: a running sum would drift, and keep a NaN for good.
+def moving_mean(rows: Array, ring: Array, seen: int, out: Array) -> None:
+    """Summed afresh from `ring` for each row: a running sum would drift, and keep a NaN."""
     for row in range(len(rows)):
         count = min(seen + row + 1, len(ring))
         for c in range(rows.shape[1]):

@@ -9,6 +9,9 @@ import numpy as np
 
 from flowemg import Array, FlowemgError, TrainingSet, warn
 
+LARGEST = 1e100
+"""A larger number counts as an infinity, since sums of its powers would be one."""
+
 
 @dataclass(frozen=True)
 class Examples:
@@ -24,7 +27,7 @@ class Examples:
 
 def class_examples(training: TrainingSet, settle: float = 0) -> Examples:
     """Labelled rows, less those within `settle` seconds after a change of label."""
-    _require_target(training, "labels", "a regressor such as ridge")
+    require_target(training, "labels")
     training = finite(training)
     classes = sorted(set(training.target()))
     if len(classes) < 2:
@@ -44,7 +47,7 @@ def class_examples(training: TrainingSet, settle: float = 0) -> Examples:
 
 def value_examples(training: TrainingSet) -> Examples:
     """Rows with the numbers to predict."""
-    _require_target(training, "numbers", "a classifier such as lda")
+    require_target(training, "numbers")
     training = finite(training)
     return Examples(training, _informative(training.rows()), training.target())
 
@@ -58,23 +61,22 @@ def _informative(rows: Array) -> Array:
     return rows
 
 
-def _require_target(training: TrainingSet, form: str, other: str) -> None:
+def require_target(training: TrainingSet, form: str) -> None:
+    """Refuse a target that is missing, or holds something other than "labels" or "numbers"."""
     if not training.target_specs:
-        raise FlowemgError("its target is empty. Name what it should predict.")
+        raise FlowemgError("its target is empty. Name what it should learn from.")
     if (spec := training.target_specs[0]).form != form:
         name = f' "{spec.name}"' if spec.name else ""
         raise FlowemgError(
-            f"it predicts {form}, but its target{name} holds {spec.form}. "
-            f"Give it another target, or use {other}."
+            f"it learns from {form}, but its target{name} holds {spec.form}. Give it another "
+            "target. Classifiers such as lda take labels, and regressors such as ridge numbers."
         )
 
 
 def finite(training: TrainingSet) -> TrainingSet:
-    """The same, less any row in which a number is missing."""
-    keep = [
-        np.isfinite(np.hstack([t.data, *(y for y in t.targets if y.dtype != object)])).all(axis=1)
-        for t in training.trials
-    ]
+    """The same, less any row in which a number is missing or has all but overflowed."""
+    numbers = ([t.data, *(y for y in t.targets if y.dtype != object)] for t in training.trials)
+    keep = [(np.abs(np.hstack(columns)) < LARGEST).all(axis=1) for columns in numbers]
     if not any(rows.any() for rows in keep):
         raise FlowemgError("every training row holds a NaN or an infinity. Check its input.")
     if lost := sum(np.count_nonzero(~rows) for rows in keep):
@@ -108,6 +110,14 @@ def varies(rows: Array, spread: Array) -> Array:
     """Whether each column's `spread` is more than rounding, its own or the largest column's."""
     size = np.abs(rows).mean(axis=0)
     return np.asarray(spread > np.maximum(1e-11 * size, np.finfo(float).eps * size.max()))
+
+
+def standardising(columns: Array) -> tuple[Array, Array, Array]:
+    """Each column's mean, standard deviation, and the inverse of that. A flat one's are both 0."""
+    spread = columns.std(axis=0)
+    spread = spread * varies(columns, spread)
+    gain = np.divide(1, spread, out=np.zeros_like(spread), where=spread > 0)
+    return columns.mean(axis=0), spread, gain
 
 
 @contextmanager

@@ -5,11 +5,12 @@ from typing import Annotated
 
 import numpy as np
 
-from flowemg import Array, Range, Spec, kernel
+from flowemg import Array, Range, kernel
 
+from ..checks import Seed
+from ..stored import require_sound, stored, stored_indices
 from .base import Classifier
-from .fitting import Examples, quietly
-from .stored import require_sound, stored, stored_indices
+from .examples import Examples, quietly
 
 LARGEST = float(np.finfo(np.float32).max)
 
@@ -29,7 +30,7 @@ class RandomForest(Classifier):
     """The most splits from a root to a leaf; by default there is no limit."""
     leaf_rows: Annotated[int, Range(1, 1_000_000)] = 1
     """The fewest training rows in a leaf."""
-    seed: Annotated[int, Range(0, 2**32 - 1)] = 0
+    seed: Seed = 0
     """Decides the resampling, and the features that each split may use."""
 
     def learn(self, examples: Examples) -> Mapping[str, Array]:
@@ -60,22 +61,19 @@ class RandomForest(Classifier):
             "shares": np.vstack([tree.value[:, 0] for tree in trees]) * leaf,
         }
 
-    def setup(self, spec: Spec) -> Spec:
-        output = super().setup(spec)
-        if learned := self.learned:
-            count = len(thresholds := stored(learned, "thresholds", np.float64, None))
-            children = stored_indices(learned, "children", count, count, 2)
-            # A leaf's children are 0. Any other's come after it, so every walk ends.
-            onward = (children > np.arange(count)[:, None]).all(axis=1)
-            require_sound((onward | (children[:, 0] == 0)).all(), "children")
-            self._trees = (
-                stored_indices(learned, "roots", count, None),
-                children,
-                stored_indices(learned, "features", len(spec.channels), count),
-                thresholds,
-                stored(learned, "shares", np.float64, count, len(self._classes)),
-            )
-        return output
+    def load(self, inputs: int, outputs: int) -> None:
+        count = len(thresholds := stored(self, "thresholds", None))
+        children = stored_indices(self, "children", count, count, 2)
+        # A leaf's children are 0. Any other's come after it, so every walk ends.
+        onward = (children > np.arange(count)[:, None]).all(axis=1)
+        require_sound((onward | (children[:, 0] == 0)).all(), "children")
+        self._trees = (
+            stored_indices(self, "roots", count, self.trees),
+            children,
+            stored_indices(self, "features", inputs, count),
+            thresholds,
+            stored(self, "shares", count, outputs),
+        )
 
     def score(self, rows: Array) -> Array:
         _log_votes(rows, *self._trees, scores := np.empty((len(rows), len(self._classes))))

@@ -1,0 +1,50 @@
+"""The way in which every node reads what it has learned.
+
+A model file may hold anything, and kernels check no bounds, so `setup` takes each array from here.
+"""
+
+import numpy as np
+
+from flowemg import Array, FlowemgError, Node
+
+
+def stored(node: Node, key: str, *shape: int | None) -> Array:
+    """Learned numbers of this shape, in which None stands for any length."""
+    numbers = np.asarray(_shaped(node, key, "f", shape), np.float64, order="C")
+    require_sound(not np.isnan(numbers).any(), key)
+    return numbers
+
+
+def stored_indices(node: Node, key: str, bound: int, *shape: int | None) -> Array:
+    """The same, for indices into something of the length `bound`."""
+    indices = np.asarray(_shaped(node, key, "i", shape), np.int64, order="C")
+    require_sound(((indices >= 0) & (indices < bound)).all(), key)
+    return indices
+
+
+def stored_names(node: Node, key: str) -> tuple[str, ...]:
+    """Learned names, such as classes; none before training."""
+    if not node.learned:
+        return ()
+    names = tuple(_shaped(node, key, "U", (None,)).tolist())
+    require_sound(0 < len(names) == len(set(names)), key)
+    return names
+
+
+def stored_text(node: Node, key: str) -> str:
+    return str(_shaped(node, key, "U", ()))
+
+
+def require_sound(condition: object, key: str) -> None:
+    if not condition:
+        raise FlowemgError(
+            f'the model is damaged (what was learned as "{key}" does not fit the rest). '
+            "Copy its file again, or train it anew."
+        )
+
+
+def _shaped(node: Node, key: str, kind: str, shape: tuple[int | None, ...]) -> Array:
+    array = np.asarray(node.learned.get(key))
+    require_sound(array.dtype.kind == kind and array.ndim == len(shape), key)
+    require_sound(all(n in (None, m) for n, m in zip(shape, array.shape, strict=True)), key)
+    return array
