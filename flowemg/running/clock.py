@@ -32,7 +32,9 @@ PROOF = 1.0
 DRIFT = 250e-6
 """How far the pace of exact stamps may be from the rate."""
 RESET = 1.0
-"""Stamps that go back by more seconds than this come from a clock that was set anew."""
+"""Stamps that go back, or leap into the future, by more seconds come from a clock set anew."""
+FUTURE = 60.0
+"""An event stamped so many seconds after it came has a wrong stamp."""
 
 
 class _Piece(NamedTuple):
@@ -103,11 +105,13 @@ class Clock:
         self._tolerance = 3e-6 + 5e-4 * self._period
         self._held: list[_Piece] = []
         self._due = self._latest_due = self._least_late = 0.0
-        self._guessed = self._was_exact = False
+        self._guessed, self._was_exact, self._believed = False, False, True
         self.estimated = True
         """Whether losses so far are inferred from timing, and not known for certain."""
         self.offset = 0.0
         """What was last added to the device's own time, or its count over its rate."""
+        self.jumps = 0
+        """How often the device's clock was seen to be set anew."""
         self.restart(0)
 
     def restart(self, counter: int) -> None:
@@ -156,6 +160,10 @@ class Clock:
             times = np.full(len(packet.data), packet.arrived)
         else:
             times, self.offset = packet.stamps + packet.correction, packet.correction
+            believed = (times >= self._last - RESET) & (times < packet.arrived + FUTURE)
+            times = np.where(believed, times, packet.arrived)
+            self.jumps += self._believed and not believed.all()
+            self._believed = bool(believed[-1])
         times = np.maximum.accumulate(np.maximum(times, self._last))
         self._last = times.item(-1)
         return Chunk(packet.data, times)
@@ -171,13 +179,15 @@ class Clock:
         for start, stop in pairwise([0, *(uneven.nonzero()[0] + 1).tolist(), len(stamps)]):
             step = stamps.item(start) - self._stamp if self._line else period
             self._stamp, span = stamps.item(stop - 1), (stop - start) * period
-            end, whole = self._stamp + packet.correction, max(round(step / period), 1)
+            end = self._stamp + packet.correction
             if self._line and abs(step) > RESET + span:
-                due = self._line.at(self._row + stop - start)
-                self._reset = (max(due, packet.arrived) - end) * (end < due - RESET)
+                step += self._leap(self._line.at(self._row + stop - start), end, packet.arrived)
+            elif step < -SURE_LOSS and self._trust >= PROOF / 4:
+                self.jumps += 1  # it may have been set right, so the times ease over to it
             piece = self._piece(
                 packet.data[start:stop], packet.lost * (not start), end + self._reset
             )
+            whole = max(round(step / period), 1)
             tolerance = self._tolerance + DRIFT * (whole - 1) * period
             if whole > 1 and self._trust < PROOF / 4:  # jitter may be whole periods by chance
                 tolerance = SAME_TIME
@@ -192,6 +202,14 @@ class Clock:
                 chunks.append(self._emit(piece._replace(lost=0), piece.end, period, EXACT_GIVE))
                 self._line = _Line(period, piece, stamped=True)
         return chunks
+
+    def _leap(self, due: float, end: float, arrived: float) -> float:
+        """Of a long step in the stamps, what to undo: their clock was set, or rows were lost."""
+        before, self._reset = self._reset, 0.0
+        if end < due - RESET or due - RESET < arrived < end - RESET:
+            self._reset = (due if arrived - due < SURE_LOSS else arrived) - end
+        self.jumps += abs(self._reset - before) > RESET
+        return self._reset - before
 
     def _limit(self, line: _Line, lasted: bool = True) -> float:
         """The lateness that may be a loss."""

@@ -14,6 +14,7 @@ from ..engine.node import Source
 from ..engine.streams import END, Chunk, Event, Gap, Note, Spec
 from ..engine.units import seconds
 from .clock import Clock
+from .stamps import Stamps
 
 FIRST_RETRY, SLOWEST_RETRY = 0.1, 1.0
 EVENT_RATE = 1000
@@ -32,6 +33,10 @@ class Health:
     stalls: int = 0
     dropped: int = 0
     """Rows that overflowed the buffer. They are among the lost."""
+    repeated: int = 0
+    """Rows that came again with the same stamps and values, and were left out."""
+    clock_jumps: int = 0
+    """How often the device's stamps went back, or leapt into the future."""
     corrupt_bytes: int = 0
     estimated: bool = False
     """Whether the count of lost rows is inferred from timing."""
@@ -42,11 +47,24 @@ class Lane:
 
     def __init__(self, stream: str, spec: Spec, buffer: float) -> None:
         self.stream, self.spec, self.health, self.clock = stream, spec, Health(), Clock(spec.rate)
+        self._stamps = Stamps(spec.rate)
         self.heard = self.noted = now()
         self.newest = -math.inf
         self._room = buffer * (spec.rate or EVENT_RATE)
         self._lock, self._rows = threading.Lock(), 0
         self._waiting: deque[tuple[Event, float]] = deque()
+
+    def stamp(self, packet: Packet) -> list[Event]:
+        """The rows that can be given times now, and notes of what was wrong with them."""
+        health, mended = self.health, self._stamps.mended(packet)
+        events: list[Event] = [*self.clock.stamp(mended)] if len(mended.data) else []
+        if repeated := len(packet.data) - len(mended.data):
+            health.repeated += repeated
+            events.append(Note(packet.arrived, "repeat", repeated))
+        if self.clock.jumps > health.clock_jumps:
+            health.clock_jumps = self.clock.jumps
+            events.append(Note(packet.arrived, "jump"))
+        return events
 
     def put(self, events: Iterable[Event], arrived: float) -> None:
         with self._lock:
@@ -162,16 +180,22 @@ class Reader(threading.Thread):
 
     def _receive(self, lane: Lane, packets: Iterable[Packet], time: float) -> None:
         events: list[Event] = []
+        health = lane.health
+        repeated, jumps = health.repeated, health.clock_jumps
         for packet in packets:
             if len(packet.data):
-                events += lane.clock.stamp(packet)
-                lane.health.state, lane.heard = "live", time
+                events += lane.stamp(packet)
+                health.state, lane.heard = "live", time
+        if health.repeated and not repeated:
+            warn(f'"{self.device.name}" sent rows twice. Repeats are left out, and counted.')
+        if health.clock_jumps and not jumps:
+            warn(f'The clock of "{self.device.name}" jumped. Its rows are kept, with rising times.')
         events += lane.clock.release(time)
         if events:
             if time > lane.noted:
                 lane.noted = time + CORRECTION_PERIOD
                 events.append(Note(time, "correction", lane.clock.offset))
-            lane.health.estimated = lane.clock.estimated
+            health.estimated = lane.clock.estimated
             lane.put(events, time)
             self._wake()
 

@@ -106,15 +106,41 @@ def test_a_long_counter_makes_losses_certain():
     assert not clock.estimated
 
 
-def test_a_device_clock_that_is_set_back_changes_nothing():
-    true = 500 + np.arange(1000) / 100
-    stamps = true - 400 * (true > 505)
-    packets = [Packet(true[[i]], stamps=stamps[[i]], arrived=true[i]) for i in range(1000)]
-    assert play(Clock(100), packets) == pytest.approx(true, abs=1e-6)
+def stamped_singly(true, stamps):
+    return [Packet(true[[i]], stamps=stamps[[i]], arrived=t + 0.02) for i, t in enumerate(true)]
+
+
+@pytest.mark.parametrize("jump", [-400, 1000])
+@pytest.mark.parametrize(("until", "jumps"), [(math.inf, 1), (505.015, 2)])
+def test_a_device_clock_that_is_set_anew_changes_nothing(jump, until, jumps):
+    true, clock = 500 + np.arange(1000) / 100, Clock(100)
+    times = play(clock, stamped_singly(true, true + jump * ((true > 505) & (true < until))))
+    assert times == pytest.approx(true, abs=1e-6) and clock.jumps == jumps
+
+
+def test_a_small_step_back_is_counted_and_followed():
+    true, clock = 500 + np.arange(1000) / 100, Clock(100)
+    times = play(clock, stamped_singly(true, true - 0.3 * (true > 505)))
+    assert not losses(times, 100) and clock.jumps == 1
+    assert times[-1] == pytest.approx(true[-1] - 0.3, abs=1e-3)
+
+
+def test_a_long_dropout_is_a_loss_and_no_jump():
+    true, clock = 500 + np.r_[:300, 800:1100] / 100, Clock(100)
+    assert losses(play(clock, stamped_singly(true, true)), 100) == pytest.approx({299: 5})
+    assert not clock.jumps
+
+
+@pytest.mark.parametrize("jump", [-400, 1000])
+def test_events_with_wild_stamps_take_the_time_that_they_came(jump):
+    true, clock = 500 + np.arange(6.0), Clock(None)
+    wrong = np.array([0, 0, 1, 1, 0, 0])
+    times = play(clock, stamped_singly(true, true + jump * wrong))
+    assert times == pytest.approx(true + 0.02 * wrong) and clock.jumps == 1
 
 
 def test_events_never_go_back():
-    stamped = Packet(np.arange(3), stamps=np.array([1.0, 3.0, 2.0]), correction=10)
+    stamped = Packet(np.arange(3), stamps=np.array([1.0, 3.0, 2.0]), correction=10, arrived=13)
     unstamped = [Packet(np.arange(1), arrived=time) for time in (12.0, 14.0)]
     assert play(Clock(None), [stamped, *unstamped]).tolist() == [11, 13, 13, 13, 14]
 
