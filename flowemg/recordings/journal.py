@@ -9,6 +9,7 @@ Parquet is unreadable until its footer is written. So until then X.parquet is th
 The last two are Arrow IPC streams, only ever appended to, whose torn ends are ignored.
 """
 
+import os
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import partial
@@ -39,6 +40,17 @@ def _append(path: Path, batch: Any) -> None:
         if not file.tell():
             file.write(batch.schema.serialize())
         file.write(batch.serialize())
+
+
+def force(path: Path) -> None:
+    """Have a file, or a folder's list of names, outlast a power cut."""
+    is_folder = path.is_dir()
+    with suppress(OSError if is_folder else ()):  # Windows and some network disks cannot do folders
+        descriptor = os.open(path, os.O_RDONLY if is_folder else os.O_WRONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
 
 
 def _whole_batches(path: Path) -> list[Any]:
@@ -85,6 +97,12 @@ class Journal:
         self._rows += len(batch)
         self._batches += 1
 
+    def force(self) -> None:
+        """Put what was appended on the disk. Another thread may append meanwhile, but not seal."""
+        if self._rows:
+            force(self._tail)
+            force(self._path.parent)
+
     def _write_tail(self, *writers: Any) -> None:
         with pa.OSFile(str(self._tail)) as file:
             table = pa.ipc.open_stream(file).read_all()
@@ -97,8 +115,12 @@ class Journal:
         with self._parquet(alone) as twin:  # a group's bytes are the same wherever it lies
             self._write_tail(self._writer, twin)
         size = self._file.tell() - start
-        footer = alone.getvalue()[len(_MAGIC) + size :].to_pybytes()
-        _append(_beside(self._path, "index"), pa.record_batch([[start], [size], [footer]], _INDEX))
+        entry = [[start], [size], [alone.getvalue()[len(_MAGIC) + size :].to_pybytes()]]
+        # Each copy is on the disk before anything points to it, and before the older one goes.
+        os.fsync(self._file.fileno())
+        _append(index := _beside(self._path, "index"), pa.record_batch(entry, _INDEX))
+        force(index)
+        force(index.parent)
         self._groups += 1
         self._bytes = self._rows = self._batches = 0
         tail.unlink()
@@ -108,8 +130,10 @@ class Journal:
         if self._rows:
             self._write_tail(self._writer)
         self._writer.close()
+        os.fsync(self._file.fileno())
         self._file.close()
         _beside(self._path, "part").rename(self._path)
+        force(self._path.parent)
         self._tail.unlink(missing_ok=True)
         _beside(self._path, "index").unlink(missing_ok=True)
 

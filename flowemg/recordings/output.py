@@ -77,8 +77,9 @@ class _File:
         warn(f'{self.path}: the unit "{unit}" is left out of its headings. Parquet keeps it.')
         return name
 
-    def open(self, stack: ExitStack) -> None:
-        file = stack.enter_context(stack.enter_context(replacing(self.path)).open("wb"))
+    def open(self, stack: ExitStack, scratch: Path) -> None:
+        stack.enter_context(explained(self.path, "write"))
+        file = stack.enter_context(scratch.open("wb"))
         if self._is_csv:
             header = io.StringIO()
             csv.writer(header, lineterminator="\n").writerow(map(guarded, self._schema.names))
@@ -155,8 +156,10 @@ class OutputWriter:
 
     def __enter__(self) -> Self:
         with ExitStack() as stack:
-            for file in self._files:
-                file.open(stack)
+            # In two rounds, so that every file is whole before any takes an old one's place.
+            scratches = [stack.enter_context(replacing(file.path)) for file in self._files]
+            for file, scratch in zip(self._files, scratches, strict=True):
+                file.open(stack, scratch)
             self._stack = stack.pop_all()
         return self
 

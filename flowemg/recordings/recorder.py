@@ -3,7 +3,8 @@
 import math
 import os
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
@@ -16,8 +17,11 @@ from ..engine.errors import FlowemgError, warn
 from ..engine.files import explained, replacing
 from ..engine.graph import Graph
 from ..engine.streams import Chunk, Event, Gap, Note, Spec, Watermark, gather
-from .journal import Journal
+from .journal import Journal, force
 from .manifest import EVENT_COLUMNS, EVENTS, MANIFEST, OUTPUTS, Manifest, entries
+
+FORCE_PERIOD = 1.0
+"""Seconds between times that the rows are forced to the disk: about what a power cut can cost."""
 
 
 class Recorder:
@@ -37,8 +41,9 @@ class Recorder:
     def __enter__(self) -> Self:
         folder = self._folder
         pa.array([0.0])  # the first call imports much, which must not hold up a cycle
-        with explained(folder, "write"), ExitStack() as stack:
-            self._manifest = manifest = self._begin()
+        with explained(folder, "write"), ExitStack() as undo, ExitStack() as stack:
+            self._claim(undo)
+            self._manifest = manifest = self._describe()
             if manifest.outputs:
                 (folder / OUTPUTS).mkdir()
             tables = {e.file: e.columns for e in (manifest.sources | manifest.outputs).values()}
@@ -47,32 +52,47 @@ class Recorder:
             for file, columns in (tables | {EVENTS: EVENT_COLUMNS}).items():
                 self._journals[file] = Journal(folder / file, columns)
                 stack.callback(self._journals[file].release)
+            # On a thread of its own: a busy disk must not delay the writes that outlast a kill.
+            self._forcer = stack.enter_context(ThreadPoolExecutor(1, "flowemg disk"))
+            self._forcing = self._forcer.submit(force, folder.resolve().parent)
+            self._forced = now()
             self._stack = stack.pop_all()
+            undo.pop_all()
         return self
 
-    def _begin(self) -> Manifest:
-        folder = self._folder
-        if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+    def _claim(self, undo: ExitStack) -> None:
+        """Take the folder. If the start fails, `undo` leaves it free for the next try."""
+        folder, existed = self._folder, self._folder.exists()
+        if existed and (not folder.is_dir() or any(folder.iterdir())):
             raise FlowemgError(
                 f"{folder}: this exists already, and a recording never overwrites. "
                 "Give a new or an empty folder."
             )
         folder.mkdir(parents=True, exist_ok=True)
+        (folder / MANIFEST).touch(exist_ok=False)  # of two runs at once, only one gets the folder
+
+        @undo.callback
+        def discard() -> None:
+            with suppress(OSError):
+                for path in sorted(folder.rglob("*"), reverse=True) + [folder] * (not existed):
+                    path.rmdir() if path.is_dir() else path.unlink()
+
+    def _describe(self) -> Manifest:
         tables = {name: spec for name, spec in self._outputs.items() if not spec.window}
-        started = datetime.now().astimezone().isoformat()
-        manifest = Manifest(started, now(), entries(self._sources), entries(tables, f"{OUTPUTS}/"))
-        with (folder / MANIFEST).open("x") as file:  # of two runs at once, only one gets the folder
-            file.write(manifest.to_json())
+        started, outputs = datetime.now().astimezone().isoformat(), entries(tables, f"{OUTPUTS}/")
+        manifest = Manifest(started, now(), entries(self._sources), outputs)
+        (self._folder / MANIFEST).write_text(manifest.to_json())
+        force(self._folder / MANIFEST)
         notes = [
             f'The output "{name}" is not recorded: windows do not fit in a table.'
             for name in self._outputs
             if name not in tables
         ]
         if notes := notes + self._save_graph():
-            with replacing(folder / MANIFEST) as scratch:
+            with replacing(self._folder / MANIFEST) as scratch:
                 scratch.write_text(replace(manifest, notes=notes).to_json())
         for note in notes:
-            warn(f"{folder}: {note}")
+            warn(f"{self._folder}: {note}")
         return manifest
 
     def _save_graph(self) -> list[str]:
@@ -113,7 +133,15 @@ class Recorder:
             by_need = sorted(self._journals.values(), key=lambda journal: -journal.fullness)
             for place, journal in enumerate(by_need):
                 if journal.fullness >= (1.5 if place else 1):
+                    self._forcing.result()
                     journal.seal()
+            if self._forcing.done() and now() > self._forced + FORCE_PERIOD:
+                self._forcing.result()  # a disk may own up to a failed write only now
+                self._forcing, self._forced = self._forcer.submit(self._force), now()
+
+    def _force(self) -> None:
+        for journal in self._journals.values():
+            journal.force()
 
     @contextmanager
     def _writing(self) -> Iterator[None]:
@@ -132,6 +160,7 @@ class Recorder:
         with self._stack:
             if self._intact:  # else a write was torn, and the journals are the sound copy
                 with self._writing():
+                    self._forcing.result()
                     for journal in self._journals.values():
                         journal.finish()
 

@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pyarrow.csv
+import pyarrow.parquet
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -66,6 +67,24 @@ def test_a_full_disk_is_reported(tmp_path, monkeypatch):
     with pytest.raises(FlowemgError, match="No space"), writer:
         writer.write({"f": Chunk(VALUES, TIMES)})
     assert not list(tmp_path.iterdir())
+
+
+def test_no_file_is_replaced_until_all_are_whole(tmp_path, monkeypatch):
+    close = pyarrow.parquet.ParquetWriter.close
+
+    def fail_on_the_first(writer):
+        was_open = writer.is_open
+        close(writer)
+        if was_open and "a.x" in writer.schema.names:
+            raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr(pyarrow.parquet.ParquetWriter, "close", fail_on_the_first)
+    writer = OutputWriter(tmp_path / "out.parquet", {"a": FORCE, "b": FORCE}, {"a": 0, "b": 1})
+    for path in writer.paths:
+        path.write_bytes(b"old")
+    with pytest.raises(FlowemgError, match=r"out\.parquet: cannot write"), writer:
+        pass
+    assert [file.read_bytes() for file in tmp_path.iterdir()] == [b"old"] * 2
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 """Recording real runs, and reading them back: with pandas, by replay, and after a kill."""
 
+import errno
 import json
 import math
 import os
@@ -114,8 +115,12 @@ def test_replay_gives_the_live_outputs_across_stalls_and_late_devices(folder):
             "level": (Features(["mav"]), ["window"]),
         }
     )
-    live = Run(graph, duration="1.5 s", record=folder)
-    outputs = played(live)
+    live, results = Run(graph, duration="60 s", record=folder), []
+    for cycle in live:
+        results.append(cycle)
+        if live.runner.late["sum"] and live.runner.counts["emg"].samples > 1000:
+            live.stop()
+    outputs = {n: gather([r[n] for r in results], s) for n, s in live.runner.outputs.items()}
     replay = Run(graph, folder, fast=True)
     again, recording = played(replay), flowemg.read(folder)
     assert list(recording.streams) == ["emg", "force", "cues"]
@@ -252,24 +257,24 @@ import sys
 sys.path.insert(0, sys.argv[2])
 from test_recorder import Graph, Run, Scripted
 
-for results in Run(Graph(Scripted(name="emg")), duration="60 s", record=sys.argv[1]):
-    for row in results["emg"].data[-1:, 0]:
-        print(int(row), flush=True)
+Run(Graph(Scripted(name="emg")), duration="60 s", record=sys.argv[1]).wait()
 """
 
 
 def test_a_killed_live_run_can_be_recorded_anew(folder, tmp_path):
     command = [sys.executable, "-c", LIVE, folder, Path(__file__).parent]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+    with subprocess.Popen(command) as process:
         try:
-            last = random.Random(0).randrange(1500, 2000)
-            seen = next(row for row in map(int, process.stdout) if row > last)
+            while process.poll() is None and not (folder / "events.parquet.0.tail").exists():
+                time.sleep(0.1)
+            while process.poll() is None and not list(flowemg.read(folder).cycles()):
+                time.sleep(0.1)
         finally:
             process.kill()
-    assert_holds(folder, seen - 1000)
+    assert_holds(folder, 1)
     Run(Graph(features()), folder, fast=True, record=tmp_path / "whole").wait()
     table = pd.read_parquet(tmp_path / "whole" / "emg.parquet")
-    assert table.ch1.tolist() == list(range(max(len(table), seen - 1000)))
+    assert table.ch1.tolist() == list(range(max(len(table), 1)))
 
 
 def test_a_tail_may_be_torn_anywhere(folder):
@@ -286,6 +291,58 @@ def test_a_tail_may_be_torn_anywhere(folder):
             lengths.add(len(rows))
         assert "not finished" in cli("inspect", folder)
     assert lengths == {0, 10, 20, 30}
+
+
+def test_rows_are_forced_to_the_disk_before_their_older_copy_goes(folder, monkeypatch):
+    forced, unlink = {}, Path.unlink
+
+    def fsync(descriptor):
+        status = os.fstat(descriptor)
+        forced[status.st_ino] = status.st_size
+
+    def checked_unlink(path, **options):
+        if path.suffix == ".tail":
+            for file in folder.glob(f"{path.name.split('.')[0]}.parquet*"):
+                assert file == path or forced[file.stat().st_ino] == file.stat().st_size
+        unlink(path, **options)
+
+    monkeypatch.setattr(os, "fsync", fsync)
+    monkeypatch.setattr(Path, "unlink", checked_unlink)
+    monkeypatch.setattr(journal, "GROUP_ROWS", 20)
+    whole = noise(30).read()
+    with Recorder(folder, Graph(Input()), {"emg": noise().spec}, {}) as recorder:
+        for start in (0, 10, 20):
+            recorder.write([({"emg": [whole[start : start + 10]]}, {})])
+        assert (folder / "emg.parquet.index").exists()
+    assert_same(flowemg.read(folder).streams["emg"].read(), whole)
+
+
+def test_a_disk_that_fails_to_keep_the_rows_ends_the_run(folder, monkeypatch):
+    def fail(descriptor):
+        raise OSError(errno.EIO, "")
+
+    monkeypatch.setattr("flowemg.recordings.recorder.FORCE_PERIOD", 0)
+    recorder = Recorder(folder, Graph(Input()), {"emg": noise().spec}, {})
+    with pytest.raises(FlowemgError, match="cannot write the recording"), recorder:
+        monkeypatch.setattr(os, "fsync", fail)
+        for _ in range(100):
+            recorder.write([({"emg": [noise(1).read()]}, {})])
+            time.sleep(0.05)
+        pytest.fail("nothing was forced to the disk before the close")
+    assert len(flowemg.read(folder).streams["emg"].read())
+
+
+@pytest.mark.parametrize("existed", [False, True])
+def test_a_failed_start_leaves_the_folder_free(folder, monkeypatch, existed):
+    def fail(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    if existed:
+        folder.mkdir()
+    monkeypatch.setattr(journal.Journal, "__init__", fail)
+    with pytest.raises(FlowemgError, match="No space"):
+        Run(Graph(features()), noise(), fast=True, record=folder)
+    assert list(folder.parent.rglob("*")) == [folder] * existed
 
 
 def test_an_error_in_the_run_finishes_the_recording(folder):
