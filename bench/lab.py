@@ -15,7 +15,9 @@ import tempfile
 import time
 import uuid
 from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
 from pathlib import Path
+from subprocess import PIPE
 
 import numpy as np
 
@@ -23,22 +25,59 @@ import flowemg
 from flowemg.nodes import Highpass, Lsl
 
 TESTS = Path(__file__).resolve().parents[1] / "tests"
-OUTLET = TESTS / "nodes" / "sources" / "plain_outlet.py"
+PLAIN = TESTS / "nodes" / "sources" / "plain_outlet.py"
+PLANNED = Path(__file__).resolve().with_name("planned_outlet.py")
 OFFSET = ["unshare", "--map-root-user", "--time", "--monotonic", "1000"]
 
 
+def keep_lsl_local():
+    """Call it before any use of LSL, whose defaults broadcast. Child processes inherit it."""
+    os.environ["LSLAPICFG"] = str((TESTS / "lsl_api.cfg").resolve(strict=True))
+
+
+@dataclass
+class Outlet:
+    """A stream that another process sends."""
+
+    name: str
+    process: subprocess.Popen
+
+    def start(self, time):
+        """Have a planned outlet play from this time on."""
+        print(time, file=self.process.stdin, flush=True)
+
+    def wait(self):
+        """Return when a planned outlet has sent all."""
+        if not self.process.stdout.readline():
+            raise RuntimeError("The outlet ended before its plan did.")
+
+
 @contextmanager
-def outlet(*options, under=()):
-    """Gives the name of a stream that another process sends."""
-    name = uuid.uuid4().hex
-    command = [*under, sys.executable, OUTLET, name, *map(str, options)]
-    with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
+def outlet(*options, under=(), script=PLAIN, name=None):
+    name = name or uuid.uuid4().hex
+    command = [*under, sys.executable, script, name, *map(str, options)]
+    with subprocess.Popen(command, stdin=PIPE, stdout=PIPE, text=True) as process:
         try:
             if not process.stdout.readline():
                 sys.exit(f"The outlet did not start.\n\n{__doc__}")
-            yield name
+            yield Outlet(name, process)
         finally:
             process.kill()
+
+
+@contextmanager
+def planned_outlet(rate, rows, stamp, due, name=None):
+    """An outlet that sends each row when it is `due`, with its `stamp`."""
+    with tempfile.TemporaryDirectory() as scratch:
+        np.savez(plan := Path(scratch) / "plan.npz", rate=rate, rows=rows, stamp=stamp, due=due)
+        with outlet(plan, script=PLANNED, name=name) as started:
+            yield started
+
+
+def steady(count, rate, size):
+    """The stamps of so many rows, and when each is due in chunks of `size`."""
+    numbers = np.arange(count)
+    return numbers / rate, (numbers // size + 1) * size / rate
 
 
 def drifting(ppm):
@@ -75,9 +114,9 @@ def sync(folder, seconds=60):
         outlet("--rate", 0) as markers,
     ):
         sources = (
-            Lsl(stream=emg, name="emg"),
-            Lsl(stream=force, name="force"),
-            Lsl(stream=markers, name="markers"),
+            Lsl(stream=emg.name, name="emg"),
+            Lsl(stream=force.name, name="force"),
+            Lsl(stream=markers.name, name="markers"),
         )
         streams, whole = record(flowemg.Graph(*sources), folder, seconds)
     pulses = streams["markers"].read().times
@@ -96,16 +135,16 @@ def sync(folder, seconds=60):
 
 def load(folder, seconds=120):
     with ExitStack() as stack:
-        names = [stack.enter_context(outlet("--channels", 64, "--size", 32)) for _ in range(8)]
+        outlets = [stack.enter_context(outlet("--channels", 64, "--size", 32)) for _ in range(8)]
         chains = (
-            Lsl(stream=name, name=f"emg{i}") >> Highpass("20 Hz", name=f"filtered{i}")
-            for i, name in enumerate(names, 1)
+            Lsl(stream=sent.name, name=f"emg{i}") >> Highpass("20 Hz", name=f"filtered{i}")
+            for i, sent in enumerate(outlets, 1)
         )
         return record(flowemg.Graph(*chains), folder, seconds)[1]
 
 
 if __name__ == "__main__":
-    os.environ["LSLAPICFG"] = str((TESTS / "lsl_api.cfg").resolve(strict=True))
+    keep_lsl_local()
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
