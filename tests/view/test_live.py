@@ -241,6 +241,15 @@ def test_a_fault_in_the_view_ends_only_the_view(model, monkeypatch):
     assert run.decisions == 7
 
 
+def test_a_fast_run_is_shown_without_cycles(page, viewer, model):
+    with watched(viewer, model, Simulator(classes=["open"], duration="2 s"), fast=True) as run:
+        run.wait()
+    page.goto(viewer.url)
+    shows(page, "#decision", "^open$")
+    shows(page, "#sources", "emg is playing")
+    assert page.locator("#budget").text_content() == ""
+
+
 def test_the_server_keeps_only_the_last_seconds_of_any_number_of_channels():
     rows = np.random.default_rng(0).normal(size=(100, 300))
     run = flowemg.Run(flowemg.Graph(Input(name="emg")), flowemg.Stream.of(Spec.of(200, 300), rows))
@@ -253,7 +262,7 @@ def test_the_server_keeps_only_the_last_seconds_of_any_number_of_channels():
             sizes.append(len(pickle.dumps(stage.scene)))
     assert sizes[1] < 1.2 * sizes[0]
     status = json.loads(Audience(stage, "emg").news())["status"]
-    assert (len(status["quality"]), status["counted"]) == (256, 4000)
+    assert (len(status["quality"]), status["counted"]) == (300, 4000)
 
 
 def test_a_port_in_use_gets_the_fix(viewer):

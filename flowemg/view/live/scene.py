@@ -90,7 +90,7 @@ class Scene:
             return status  # old samples say nothing of the signal now
         if (samples := source.last_second()) is not None:
             words = assess(samples, source.rate)
-            status["quality"] = list(zip(source.shown, words, strict=True))
+            status["quality"] = list(zip(source.spec.channels, words, strict=True))
         name = node if self.traces[node].dense else self.layout.source
         if (samples := self.traces[name].last_second()) is not None:
             hertz, power = spectrum(samples, self.traces[name].rate)

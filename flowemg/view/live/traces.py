@@ -41,13 +41,13 @@ class Trace:
         self.rate = (spec.sample_rate if spec.window else spec.rate) or 0
         self.dense = spec.classes is None and self.rate * COLUMN >= 0.75
         self._lanes = spec.classes or spec.channels
-        self.shown = self._lanes[: MOST_SIGNALS if self.dense else MOST_SLOW_LINES]
+        self._shown = self._lanes[: MOST_SIGNALS if self.dense else MOST_SLOW_LINES]
         self._pieces: deque[tuple[int, Chunk, dict[str, Any]]] = deque(maxlen=1024)
 
     def describe(self) -> dict[str, Any]:
-        cut = f" (the first {len(self.shown)})" * (self.shown != self._lanes)
+        cut = f" (the first {len(self._shown)})" * (self._shown != self._lanes)
         return {
-            "lanes": self.shown,
+            "lanes": self._shown,
             "text": f"{self.spec}{cut}",
             "unit": self.spec.unit or "",
             "dense": self.dense,
@@ -57,8 +57,8 @@ class Trace:
     def add(self, rows: Chunk) -> None:
         if self.spec.classes is not None:
             self.label = str(rows.data[-1])
-            rows = Chunk(1.0 * (rows.data[:, None] == np.array(self.shown, object)), rows.times)
-        times, extremes = decimate(Chunk(rows.data[:, : len(self.shown)], rows.times), COLUMN)
+            rows = Chunk(1.0 * (rows.data[:, None] == np.array(self._shown, object)), rows.times)
+        times, extremes = decimate(Chunk(rows.data[:, : len(self._shown)], rows.times), COLUMN)
         values = b64encode(extremes.astype("<f4").tobytes()).decode()
         self._pieces.append((next(_serials), rows, {"times": times.tolist(), "values": values}))
         while self._pieces[0][1].times[-1] < rows.times[-1] - SPAN:
