@@ -11,10 +11,10 @@ from ..engine.errors import FlowemgError, listed, warn
 from ..engine.streams import NO_LABEL, Chunk, Spec, gather
 from ..learning.dataset import LABEL
 from ..learning.metrics import is_rest
-from ..nodes.dsp.quality import assess
 from ..nodes.sources.scripts import Follower
 from .protocol import MAXIMAL_SECONDS, REACTION, RELEASE, Hold, Protocol
 from .rig import Rig
+from .signal_check import SignalCheck
 from .store import Store
 
 CHECK_SECONDS, FIXING_SECONDS = 2.0, 8.0
@@ -25,12 +25,6 @@ SKEW = 10.0
 """Seconds by which one source may be ahead of another, and still have the rows of a hold."""
 ATTEMPTS = 3
 """After this many tries with a gap or a dead channel, a hold is kept as it is."""
-ADVICE = {
-    "flat": "no signal; check its contact and its lead",
-    "clipped": "lower the gain, or reseat the electrode",
-    "mains hum": "check its contact and the reference, and move away from power cables",
-    "noisy": "relax, and press the electrode on clean skin",
-}
 
 
 class Session:
@@ -52,7 +46,7 @@ class Session:
         self._now = self._began = self._assessed = -math.inf
         self._length, self._attempts, self._mvc = CHECK_SECONDS, 0, store.mvc()
         self.phase, self.paused, self.redone = "check", False, 0
-        self.quality: dict[str, str] = {}
+        self._check = SignalCheck(rig.signal, specs[rig.signal], rig.has_notch)
         self._message = f"Resuming, with {len(self._kept)} holds kept." * bool(self._kept)
 
     def take(self, rows: Mapping[str, Chunk]) -> None:
@@ -83,42 +77,17 @@ class Session:
             self.paused = not self.paused
             if self.phase != "check":
                 self._rest()
-        elif action == "continue" and self.phase == "check" and self.quality:
+        elif action == "continue" and self.phase == "check" and self._check.words:
             self._advance()
 
     def _assess(self) -> None:
         self._assessed = self._now
-        self.quality = self._judged(self._now - 1, self._now) or self.quality
-        self._length = FIXING_SECONDS if self._faults(harmful=True) else CHECK_SECONDS
-
-    def _judged(self, start: float, end: float) -> dict[str, str]:
-        """A word for each channel of the signal; none if a gap has left too little of it."""
-        spec, rows = self._specs[self._rig.signal], self._between(self._rig.signal, start, end)
-        if len(rows) < max((end - start) * spec.regular_rate / 2, 2):
-            return {}
-        return dict(zip(spec.channels, assess(rows.data, spec.regular_rate), strict=True))
-
-    def _faults(self, harmful: bool = False) -> list[str]:
-        # At rest there is little else, so even a slight hum stands out.
-        harmless = (
-            {"mains hum": "the graph has a notch filter for it"} if self._rig.has_notch else {}
-        )
-        return [
-            f"{listed(channels)}: {fault} ({advice})."
-            for fault, advice in (ADVICE | harmless).items()
-            if (channels := [name for name, verdict in self.quality.items() if verdict == fault])
-            and not (harmful and fault in harmless)
-        ]
+        self._check.look(self._between(self._rig.signal, self._now - 1, self._now))
+        self._length = FIXING_SECONDS if self._check.needs_mending else CHECK_SECONDS
 
     def _advance(self) -> None:
         if self.phase == "check":
-            if set(self.quality.values()) == {"flat"}:
-                raise FlowemgError(
-                    f'every channel of "{self._rig.signal}" is flat. Check that the electrodes '
-                    "are on the skin and plugged in."
-                )
-            for fault in self._faults():
-                warn(f"Signal check, {fault}")
+            self._check.conclude()
             self.paused = False
             self._rest()
         elif self.phase == "rest":
@@ -183,8 +152,7 @@ class Session:
         """Why the hold that has just ended is not sound, if it is not."""
         if broken := [name for name in rows if self._has_gap(name, rows[name], end)]:
             return f"{listed(broken)} had a gap"
-        words = self._judged(self._began, end)
-        dead = [name for name, word in words.items() if word == "flat" != self.quality.get(name)]
+        dead = self._check.died(self._between(self._rig.signal, self._began, end))
         return f"{listed(dead)} went flat" if dead else ""
 
     def _has_gap(self, name: str, rows: Chunk, end: float) -> bool:
@@ -204,6 +172,7 @@ class Session:
         elapsed = min(self._now - self._began, self._length) if math.isfinite(self._now) else 0.0
         elapsed *= not self.paused
         title, detail = self._words()
+        faults = self._check.faults if self.phase == "check" else []
         state = {
             "phase": self.phase,
             "title": "Paused" if self.paused else title,
@@ -213,7 +182,7 @@ class Session:
             "paused": self.paused,
             "done": len(self._kept),
             "holds": len(self._holds),
-            "messages": [*filter(None, [self._message]), *self._faults() * (self.phase == "check")],
+            "messages": [*filter(None, [self._message]), *faults],
             "redo": self._redo_label(),
         }
         if self.phase in ("rest", "hold") and self._rig.force:
@@ -227,9 +196,7 @@ class Session:
 
     def _words(self) -> tuple[str, str]:
         if self.phase == "check":
-            good = list(self.quality.values()).count("good")
-            verdict = f" {good} of {len(self.quality)} channels are good." * bool(self.quality)
-            return "Relax", f"Checking the signal.{verdict}"
+            return "Relax", f"Checking the signal. {self._check.summary}".rstrip()
         if not self._missing:
             return "Relax", "That was the last hold."
         hold = self._missing[0]
