@@ -174,7 +174,7 @@ def _scores(setup: str, metric: str) -> list[float]:
             return [float(score) for score in options.split_list(setup)]
         groups = json.loads(decode(Path(setup).read_bytes()))["groups"]
         return [float(scores[metric]) for scores in groups.values()]
-    except (OSError, ValueError, LookupError, TypeError, AttributeError):
+    except (OSError, ValueError, LookupError, TypeError, AttributeError, RecursionError):
         raise FlowemgError(
             f"{setup}: give scores such as 99.5,96.7,83.2, or a .json file from evaluate --json "
             f"that has the --metric {metric}."

@@ -49,6 +49,8 @@ def load_dataset(
     """
     file = Path(path)
     if is_recording(file):
+        if root is not None:
+            raise FlowemgError(f"{file}: a recording holds its own files. Leave out --root.")
         return _recorded(file, rate)
     if file.is_dir():
         raise FlowemgError(

@@ -56,8 +56,7 @@ def _refuse_leak(runner: TrialRunner, dataset: Dataset, output: str, target: str
                 with runner.graph.at(source):
                     raise FlowemgError(
                         f'it hands "{output}" the target "{answer}" that it is scored on, so the '
-                        "scores would be too good. Take it out of the input of the node that "
-                        "reads it, with --set NODE.input=OTHER."
+                        "scores would be too good. Evaluate the graph without this input."
                     )
 
 

@@ -3,7 +3,7 @@ import pytest
 
 import flowemg
 from flowemg import Dataset, FlowemgError, Graph, Spec, Split, Stream, analysis
-from flowemg.nodes import Features, Input, Lda, Window
+from flowemg.nodes import Features, Input, Lda, Ridge, Window
 
 GRAPH = Graph(Input() >> Window(50) >> Features(["mav"]) >> Lda())
 SPLIT = Split(test={"repetition": ["3"]})
@@ -41,6 +41,25 @@ def test_the_informative_channels_are_found(monkeypatch, most):
     data = holds().where(label=["a", "b", "c"])
     (row,) = analysis.best_channels(GRAPH, data, 2, SPLIT).rows
     assert (row["channels"], row["accuracy"]) == (["ch2", "ch4"], 1)
+
+
+def test_a_flat_channel_does_not_end_the_search():
+    data = holds({"a": [0, 3, 1, 1], "b": [0, 1, 1, 1]})
+    assert analysis.best_channels(GRAPH, data, 1, SPLIT).rows[0]["channels"] == ["ch2"]
+
+
+def test_a_regressor_is_compared_with_regressors():
+    data = holds()
+    forces = [np.full(2000, GAINS[trial.fields["label"]][1]) for trial in data.trials]
+    fields = {"repetition": [trial.fields["repetition"] for trial in data.trials]}
+    signals = [{"emg": trial.streams()["emg"]} for trial in data.trials]
+    data = Dataset.from_arrays(signals, targets={"force": forces}, fields=fields)
+    graph = Graph(Input() >> Window(500) >> Features(["mav"]) >> Ridge())
+    rows = analysis.compare_classifiers(graph, data, split=SPLIT).rows
+    assert {row["models"] for row in rows} == {"ridge", "svr"}
+    assert rows[0]["rmse"] <= rows[1]["rmse"] < 0.3
+    with pytest.raises(FlowemgError, match="no labels"):
+        analysis.compare_classes(graph, data, 2, SPLIT)
 
 
 def test_channels_are_not_chosen_on_test_trials():

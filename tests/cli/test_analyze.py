@@ -19,6 +19,26 @@ def test_each_comparison_gives_its_table(cli, lab, words, rows):
     assert table["rows"][0]["accuracy"] > 0.95
 
 
+@pytest.mark.parametrize(
+    ("words", "problem"),
+    [
+        ("classes", "either --try"),
+        ("classes --count 2 --try rest,close", "either --try"),
+        ("classes --count 0", "from 2 to 3 classes"),
+        ("channels --count 3", "1 to 2"),
+        ("channels --count 1 --split random-windows", "no trial apart"),
+        ("features --count 2", "No such option"),
+    ],
+)
+def test_bad_input(cli, lab, words, problem):
+    what, *rest = words.split()
+    assert problem in cli("analyze", what, "time_domain", lab.dataset, *rest, code=2).err
+
+
+def test_evaluating_a_model_says_that_it_is_trained_anew(cli, lab):
+    assert "trains it anew" in cli("evaluate", lab.model, lab.dataset).err
+
+
 def test_leading_channels_print(cli, lab):
     assert "[bold]open" in cli("analyze", "leading", lab.dataset, "--by", "repetition").out
     assert "repetition" in cli("analyze", "leading", lab.dataset, code=2).err
