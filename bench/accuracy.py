@@ -8,8 +8,8 @@ docs/accuracy.md says where to get the sets. Exits with 1 if a target is missed.
 import argparse
 import os
 import sys
+from collections.abc import Callable
 from dataclasses import dataclass
-from pathlib import Path
 
 import flowemg
 from bench.published import gesture_set
@@ -68,10 +68,9 @@ def cell(result: Evaluation, metric: str) -> str:
     return " ± ".join(f"{factor * value:.{decimals}f}" for value in result.metrics[metric])
 
 
-def report(benchmark: Benchmark, data: Path, validate: bool) -> bool:
+def report(benchmark: Benchmark, validate: bool) -> bool:
     """Print one set's rows, and say whether its targets were met."""
-    file = Path(__file__).parent / "datasets" / f"{benchmark.name}.toml"
-    dataset, split = flowemg.load_dataset(file, root=data / benchmark.name), None
+    dataset, split = gesture_set(benchmark.name), None
     if validate:
         dataset = dataset.where(**benchmark.training)
         split = Split(per="subject", leave_out=benchmark.leave_out)
@@ -99,24 +98,29 @@ def report_levels() -> None:
     print(f"\nOne force level → all three: {shipped:.1f} %; with {changes}, {hardy:.1f} %.")
 
 
-def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+def tables(validate: bool) -> bool:
+    print("| Set | People | Metric | Classic | `gestures` | Target |\n" + "|---" * 6 + "|")
+    met = [report(benchmark, validate) for benchmark in BENCHMARKS]
+    if not validate:
+        report_levels()
+    return all(met)
+
+
+def main(tables: Callable[[bool], bool], doc: str) -> int:
+    """The command line of a benchmark on the gesture sets. `tables` says whether all was met."""
+    parser = argparse.ArgumentParser(description=doc.splitlines()[0])
     parser.add_argument(
-        "--validate", action="store_true", help="score within the training data, to choose settings"
+        "--validate", action="store_true", help="score the data that settings are chosen on"
     )
     validate = parser.parse_args().validate
     try:
-        if not (data := os.environ.get("FLOWEMG_DATA")):
+        if not os.environ.get("FLOWEMG_DATA"):
             raise FlowemgError("Set FLOWEMG_DATA to the folder of the sets: see docs/accuracy.md.")
-        print("| Set | People | Metric | Classic | `gestures` | Target |\n" + "|---" * 6 + "|")
-        met = [report(benchmark, Path(data), validate) for benchmark in BENCHMARKS]
-        if not validate:
-            report_levels()
+        return 0 if tables(validate) else 1
     except FlowemgError as error:
         print(error, file=sys.stderr)
         return 2
-    return 0 if all(met) else 1
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(main(tables, __doc__))

@@ -1,22 +1,21 @@
 """What adapting and updating `gestures` gain on a later recording of the same person.
 
-    FLOWEMG_DATA=DIR python bench/adaptation.py [--validate]
+    FLOWEMG_DATA=DIR python -m bench.adaptation [--validate]
 
 A model is trained on the first recording. The first repetition of a later one may be learned from,
 and the other repetitions are scored. docs/adaptation.md has the protocol and the results.
 """
 
-import argparse
-import os
 import sys
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from pathlib import Path
 
 import numpy as np
 
 import flowemg
-from flowemg import Array, Chunk, Dataset, FlowemgError, Graph, Runner
+from bench.accuracy import main
+from bench.published import gesture_set
+from flowemg import Array, Chunk, Dataset, Graph, Runner
 from flowemg.nodes import Input
 
 SETS = {  # the field of the recordings; the one to train on, to choose settings on, to report on
@@ -100,10 +99,9 @@ def scores(first: Dataset, later: Dataset) -> Iterator[tuple[str, float]]:
     yield "`adaptive_lda`, confident decisions, left adapting", balanced(*play(adapting, scored))
 
 
-def report(name: str, data: Path, validate: bool) -> None:
+def report(name: str, validate: bool) -> None:
     field, first, validation, test = SETS[name]
-    file = Path(__file__).parent / "datasets" / f"{name}.toml"
-    dataset, results = flowemg.load_dataset(file, root=data / name), defaultdict(list)
+    dataset, results = gesture_set(name), defaultdict(list)
     for subject in dataset.values("subject"):
         recordings = first, validation if validate else test
         parts = [dataset.where(subject=subject, **{field: value}) for value in recordings]
@@ -115,23 +113,12 @@ def report(name: str, data: Path, validate: bool) -> None:
         print(f"| {name} | {method} | {score} | {gains.min():+.1f} to {gains.max():+.1f} |")
 
 
-def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument(
-        "--validate", action="store_true", help="score the recordings that settings are chosen on"
-    )
-    validate = parser.parse_args().validate
-    try:
-        if not (data := os.environ.get("FLOWEMG_DATA")):
-            raise FlowemgError("Set FLOWEMG_DATA to the folder of the sets: see docs/accuracy.md.")
-        print("| Set | Method | Balanced accuracy, % | Change per person |\n" + "|---" * 4 + "|")
-        for name in SETS:
-            report(name, Path(data), validate)
-    except FlowemgError as error:
-        print(error, file=sys.stderr)
-        return 2
-    return 0
+def tables(validate: bool) -> bool:
+    print("| Set | Method | Balanced accuracy, % | Change per person |\n" + "|---" * 4 + "|")
+    for name in SETS:
+        report(name, validate)
+    return True
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(main(tables, __doc__))

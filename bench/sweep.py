@@ -1,7 +1,7 @@
 """One sweep of 24 variants on myo-armband: in one process, on local cores, on a Dask cluster that
 loses a worker, and as 24 `evaluate` commands.
 
-    FLOWEMG_DATA=DIR python bench/sweep.py
+    FLOWEMG_DATA=DIR python -m bench.sweep
 
 Exits with 1 if any results differ, or if the sweep is not three times as fast.
 """
