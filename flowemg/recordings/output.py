@@ -17,7 +17,7 @@ import pyarrow.parquet
 from ..engine.errors import FlowemgError, warn
 from ..engine.files import explained, replacing
 from ..engine.streams import Array, Chunk, Spec, gather
-from .table import UNIT
+from .names import UNIT
 from .text.layout import is_number
 
 _BATCH_CHUNKS = 1024
