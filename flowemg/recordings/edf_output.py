@@ -15,6 +15,9 @@ from ..engine.streams import Array, Chunk, Stream
 from .formats.edf_header import BDF_MARK, FILE_FIELDS, SIGNAL_FIELDS
 from .table import BLOCK_VALUES, block_rows
 
+_MOST_FILLED = 1_000_000_000
+"""The values in one gap. More would rather be a wrong time, and fill the disk."""
+
 
 @dataclass(frozen=True)
 class _Survey:
@@ -66,7 +69,13 @@ def _steady(stream: Stream, drifts: list[float] | None = None) -> Iterator[Array
     rate, most = stream.spec.regular_rate, block_rows(len(stream.spec.channels))
     last, rows = -1 / rate, 0
     for chunk in filter(len, stream.chunks()):
-        missing = np.rint(np.diff(chunk.times, prepend=last) * rate).astype(int) - 1
+        steps = np.diff(chunk.times, prepend=last)
+        if steps.max() * rate * len(stream.spec.channels) > _MOST_FILLED:
+            raise FlowemgError(
+                f'"{stream.spec.name}" pauses for {steps.max():g} s, which is too long to fill in '
+                "EDF or BDF. Write Parquet or CSV."
+            )
+        missing = np.rint(steps * rate).astype(int) - 1
         last, start, rows = chunk.times[-1], 0, rows + len(chunk) + missing.clip(0).sum()
         if drifts is not None:
             drifts.append(abs(last - (rows - 1) / rate))

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from ..engine.errors import FlowemgError, located
-from ..engine.files import explained
 from ..engine.streams import Chunk, Event, Gap, Note, Stream, Watermark, gather
+from .damage import damaged, reading
 from .journal import Batches, finished_batches, snapshot
-from .manifest import EVENT_COLUMNS, EVENTS, OUTPUTS, Entry, Manifest, is_recording
+from .manifest import EVENT_COLUMNS, EVENTS, MANIFEST, OUTPUTS, Entry, Manifest, is_recording
 
 UNFINISHED = "The recording was cut short, or is still being written."
 
@@ -47,8 +47,9 @@ class RecordedRun:
         batches = partial(finished_batches, path) if self.finished else snapshot(path)
 
         def checked() -> Iterator[Any]:
-            with explained(path, "read"), located(path):
+            with reading(path), damaged("Parquet"):
                 for batch in batches():
+                    batch.validate(full=True)
                     if batch.schema.types != columns.types:
                         raise FlowemgError("its columns were changed. Copy the recording again.")
                     yield batch
@@ -69,7 +70,13 @@ class RecordedRun:
         for batch in self._log():
             for start in range(0, len(batch), 1024):  # in small steps, for a paced replay
                 columns = batch.slice(start, 1024).columns
-                yield from zip(*(column.to_pylist() for column in columns), strict=True)
+                for entry in zip(*(column.to_pylist() for column in columns), strict=True):
+                    _, source, kind, time, rows, *_ = entry
+                    if source not in self.sources or (rows if kind == "rows" else time) is None:
+                        raise FlowemgError(
+                            f"{EVENTS} does not fit its {MANIFEST}. Copy the recording again."
+                        )
+                    yield entry
 
     def incidents(self) -> Iterator[tuple[str, Gap | Note]]:
         """Each gap and note, with its source."""

@@ -9,15 +9,16 @@ from typing import Any
 import numpy as np
 
 from ..engine.binding import RATE_TOLERANCE
-from ..engine.errors import FlowemgError, listed, located
-from ..engine.files import explained
+from ..engine.errors import FlowemgError, listed
 from ..engine.streams import Event, Stream
 from ..engine.units import hertz
+from .damage import reading
 from .formats import open_contents
 from .manifest import EVENTS
 from .meaning.roles import Pick
 from .meaning.selection import file_streams
 from .meaning.table_streams import common_unit
+from .meaning.timing import Rates
 from .meaning.views import find_signal, remaining_views, target_views, with_channels
 from .recorded_run import RecordedRun, owning_folder
 from .table import Column, Hints
@@ -80,26 +81,23 @@ def read(
     default_rate, default_channels, default_dtype: a model's, used with a warning where neither
         the file nor the caller says.
     """
-    file = Path(path)
+    file, targets = Path(path), targets or {}
     count = int(channels) if isinstance(channels, int | np.integer) else None
     picks = channels if isinstance(channels, Sequence) else None
-    with explained(file, "read"), located(file):
+    with reading(file):
         if count is not None and count < 1:
             raise FlowemgError(f"--channels {count} is too few. Give at least one.")
-        rates = (_hertz(rate), _hertz(nominal_rate), _hertz(default_rate))
+        rates = Rates(_hertz(rate), _hertz(nominal_rate), _hertz(default_rate))
         if folder := owning_folder(file):
             if dtype or columns:
                 raise FlowemgError("a recording states its layout. Leave out dtype and columns.")
-            return _recorded(file, folder, rates[0], stream, channels, labels, targets or {}, unit)
+            return _recorded(file, folder, rates.given, stream, channels, labels, targets, unit)
         width = len(columns) if columns else count
         asked = None if stream is None else str(stream)
-        known = next(filter(None, rates), None)
-        wanted = [str(pick) for some in (targets or {}).values() for pick in np.atleast_1d(some)]
-        hints = Hints(dtype, width, default_dtype, default_channels, asked, known, wanted)
+        wanted = [str(pick) for some in targets.values() for pick in np.atleast_1d(some)]
+        hints = Hints(dtype, width, default_dtype, default_channels, asked, rates.expected, wanted)
         contents = open_contents(file, hints)
-        streams = file_streams(
-            file, contents, rates, stream, picks, labels, targets or {}, unit, columns
-        )
+        streams = file_streams(file, contents, rates, stream, picks, labels, targets, unit, columns)
         have = streams["emg"].spec.channels if "emg" in streams else ()
         raw = dtype and contents.tables and count == len(contents.tables[0].columns)
         if count not in (None, len(have)) and not raw:

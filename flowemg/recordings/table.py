@@ -2,23 +2,17 @@
 
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..engine.streams import Array, Chunk
+from .names import UNIT
 
 BLOCK_VALUES = 1 << 17
 """About how many values are read at once."""
-
-SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
-UNIT = re.compile(
-    r"[munµμ]?[vs]|(milli|micro|nano)?(volt|sec|second)s?|[mu]sec|k?n|n\W?m|k?g|k?pa|[mc]?m|deg|°"
-    r"|rad|%|%\s?mvc|k?hz|counts?|adc|lsb|a\.?u\.?|-|(m|deg|°|rad)/s(\^?2|²)?",
-    re.IGNORECASE,
-)
 
 
 @dataclass(frozen=True)
@@ -76,6 +70,20 @@ class Table:
             **fields,
         )
 
+    def with_computed(self, column: int, values: Callable[[], Iterator[Array]]) -> "Table":
+        """This table with other numbers in one column. They come in the table's own blocks."""
+
+        def numbers(picked: Sequence[int]) -> Iterator[Array]:
+            if column not in picked:
+                return self.numbers(picked)
+            if len(picked) == 1:
+                return (block[:, None] for block in values())
+            others = self.numbers([other for other in picked if other != column])
+            pairs = zip(others, values(), strict=True)
+            return (np.insert(block, picked.index(column), new, axis=1) for block, new in pairs)
+
+        return replace(self, numbers=numbers)
+
 
 @dataclass(frozen=True)
 class Contents:
@@ -115,9 +123,3 @@ class Format:
 
 def block_rows(width: int) -> int:
     return max(1, BLOCK_VALUES // width)
-
-
-def time_unit(word: str | None) -> str | None:
-    """The key of SECONDS that `word` spells, if any."""
-    match = re.fullmatch(r"(milli|micro|nano|[munµμ]|)(s|secs?|seconds?)", (word or "").lower())
-    return match and {"micro": "u", "µ": "u", "μ": "u"}.get(match[1], match[1][:1]) + "s"

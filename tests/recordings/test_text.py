@@ -232,3 +232,19 @@ def test_real_recordings_equal_numpy(data):
     assert_array_equal(streams["emg"].read().data, expected[:, :8])
     changes = np.flatnonzero(np.diff(expected[:, 8], prepend=-1))
     assert_array_equal(streams["label"].read().times, changes / 200)
+
+
+def test_stray_quotes_swallow_no_rows(opened):
+    notes = ['"oops' if n in (20, 30) else "fine" for n in range(60)]
+    content = "a,b,note\n" + "".join(f"{n % 7},1.5,{note}\n" for n, note in enumerate(notes))
+    assert_array_equal(opened(content)["emg"].read().data[:, 0], np.arange(60) % 7)
+
+
+@pytest.mark.parametrize("rate", ["2 000 Hz", "2'000 Hz", "2\u202f000Hz"])
+def test_a_rate_with_its_thousands_set_apart(opened, rate):
+    assert opened(f"# Sampling rate: {rate}\n1.5,2\n0.5,4\n", rate=None)["emg"].spec.rate == 2000
+
+
+def test_an_event_without_a_time_is_refused(opened):
+    with pytest.raises(FlowemgError, match="row 2 has no time"):
+        opened("time,label\n0.5,rest\n,grip\n2.5,rest\n")["label"].read()

@@ -5,6 +5,8 @@ from contextlib import suppress
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import flowemg
@@ -13,6 +15,9 @@ from flowemg import FlowemgError
 ROWS = 60
 VALUES = np.random.default_rng(0).normal(size=(ROWS, 16)).round(4)
 COUNTS = np.random.default_rng(1).integers(-128, 128, (ROWS, 8))
+JUNK = st.sampled_from(
+    ["", "0", "-1", "1e308", "1e-320", "nan", "inf", "9" * 30, '"', "\n", "x", "²"]
+)
 
 
 def emgworks():
@@ -203,3 +208,19 @@ def test_a_file_cut_anywhere_is_refused_or_gives_its_first_samples(tmp_path, exp
             if len(data):
                 assert_array_equal(data, VALUES[: len(data), : EXPORTS[export]])
     assert opened
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@settings(max_examples=25)
+@pytest.mark.parametrize("export", EXPORTS)
+@given(edits=st.lists(st.tuples(st.integers(0, 12), st.integers(0, 20), JUNK), max_size=3))
+def test_an_altered_export_is_read_or_refused(tmp_path, export, edits):
+    rows = export()
+    for row, column, junk in edits:
+        at = column % (len(rows[row]) or 1)
+        rows[row][at : at + 1] = [junk]
+    try:
+        streams = flowemg.read(write(tmp_path / "a.csv", rows)).streams
+        assert all(np.isfinite(stream.read().times).all() for stream in streams.values())
+    except FlowemgError as error:
+        assert "a.csv" in str(error)

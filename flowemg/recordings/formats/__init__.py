@@ -6,9 +6,10 @@ from importlib.metadata import entry_points
 from pathlib import Path
 
 from ...engine.errors import FlowemgError, warn
+from ..limits import check_width
 from ..table import Contents, Format, Hints
-from ..text.encoding import unzipped
-from ..text.rows import is_text, open_text
+from ..text.encoding import is_text, unzipped
+from ..text.tables import open_text
 from .bids import open_with_sidecars
 from .binary import open_npy, open_raw
 from .c3d import is_c3d, open_c3d
@@ -29,12 +30,7 @@ from .wfdb import has_header, is_wfdb, open_wfdb
 from .xdf import open_xdf
 from .xlsx import is_xlsx, open_xlsx
 
-TEXT = Format(
-    "text",
-    (".csv", ".tsv", ".txt"),
-    is_text,
-    open_text,
-)
+TEXT = Format("text", (".csv", ".tsv", ".txt"), is_text, open_text)
 
 # The first that recognises a file opens it, so plain text comes last.
 FORMATS = (
@@ -95,6 +91,7 @@ def open_contents(path: Path, hints: Hints) -> Contents:
         found = None
     if found:
         contents = found.open(path, hints)
+        check_width(max((len(table.columns) for table in contents.tables), default=0))
         return replace(contents, events={**contents.events, **events_beside(path)})
     if named and not (hints.dtype and named is TEXT):
         raise FlowemgError(

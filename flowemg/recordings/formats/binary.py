@@ -3,17 +3,19 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from tokenize import TokenError
-from typing import Any, Literal
+from typing import IO, Any, Literal
 
 import numpy as np
 
 from ...engine.errors import FlowemgError, warn
 from ...engine.streams import Array
+from ..damage import damaged
+from ..limits import check_width
 from ..table import Column, Contents, Hints, Table, block_rows
 
 _NUMERIC = "biuf"
-_MOST_CHANNELS = 512
+_LIKELY_CHANNELS = 512
+"""A longer axis is rather taken for time."""
 
 
 def open_raw(path: Path, hints: Hints) -> Contents:
@@ -25,6 +27,7 @@ def open_raw(path: Path, hints: Hints) -> Contents:
             "this is binary data that does not describe itself. If it holds raw samples, give "
             "their type and the channel count, as in --dtype int16 --channels 8."
         )
+    check_width(width)
     dtype, size = _sample_type(name), path.stat().st_size
     rows, extra = divmod(size, dtype.itemsize * width)
     if extra:
@@ -58,7 +61,9 @@ def _sample_type(name: str) -> np.dtype[Any]:
 
 def open_npy(path: Path, hints: Hints) -> Contents:
     """An array of (time,) or (time, channel), or a record for each row."""
-    shape, order, dtype, offset = _npy_header(path)
+    with path.open("rb") as file:
+        shape, order, dtype = npy_header(file, path.stat().st_size, path)
+        offset = file.tell()
     if dtype.hasobject:
         raise FlowemgError("it holds pickled objects, which are never loaded. Save plain numbers.")
     if dtype.names and len(shape) == 1 and not any(dtype[name].shape for name in dtype.names):
@@ -73,27 +78,33 @@ def open_npy(path: Path, hints: Hints) -> Contents:
     else:
         shape = (*shape, 1)[:2]
         rows, width = shape
-        if width > rows > 0 and (width > _MOST_CHANNELS or rows == hints.channels):
+        if width > rows > 0 and (width > _LIKELY_CHANNELS or rows == hints.channels):
             warn(f"{path} has the shape {shape}, which is taken for (channel, time).")
             shape, order = (width, rows), "C" if order == "F" else "F"
+        check_width(shape[1])
         columns = [Column()] * shape[1]
     if min(shape) < 1:
         raise FlowemgError("it holds no samples. Give another file.")
-    if path.stat().st_size < offset + math.prod(shape) * dtype.itemsize:
-        raise FlowemgError(f"it is cut off before the end of its {shape[0]:,} rows. Copy it again.")
     return _table(lambda: np.memmap(path, dtype, "r", offset, shape, order), columns, [], peek=True)
 
 
-def _npy_header(path: Path) -> tuple[tuple[int, ...], Literal["C", "F"], np.dtype[Any], int]:
-    with path.open("rb") as file:
-        try:
-            if np.lib.format.read_magic(file) == (1, 0):
-                shape, by_column, dtype = np.lib.format.read_array_header_1_0(file)
-            else:
-                shape, by_column, dtype = np.lib.format.read_array_header_2_0(file)
-        except (ValueError, SyntaxError, TokenError):
-            raise FlowemgError("its NPY header is cut off or damaged. Copy it again.") from None
-        return shape, "F" if by_column else "C", dtype, file.tell()
+def npy_header(
+    file: IO[bytes], size: int, place: object
+) -> tuple[tuple[int, ...], Literal["C", "F"], np.dtype[Any]]:
+    """The shape, order and type of the array in `file`, checked against its `size` in bytes."""
+    with damaged("NPY"):
+        if np.lib.format.read_magic(file) == (1, 0):
+            shape, by_column, dtype = np.lib.format.read_array_header_1_0(file)
+        else:
+            shape, by_column, dtype = np.lib.format.read_array_header_2_0(file)
+        if min(shape, default=0) < 0:
+            raise ValueError(f"{shape} is no shape")
+    spare = 0 if dtype.hasobject else size - file.tell() - math.prod(shape) * dtype.itemsize
+    if spare < 0:
+        raise FlowemgError(f"it is cut off inside an array of the shape {shape}. Copy it again.")
+    if spare:
+        warn(f"{place}: {spare:,} bytes follow the array of the shape {shape}, and are left out.")
+    return shape, "F" if by_column else "C", dtype
 
 
 def _table(

@@ -1,17 +1,23 @@
 """C3D motion capture files: their analog channels and events."""
 
+import json
+import os
 import re
 import struct
+import subprocess
+import sys
 from collections.abc import Mapping
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ...engine.errors import FlowemgError, listed, needs_extra
-from ...engine.streams import Chunk
+from ...engine.errors import FlowemgError, listed, needs_extra, warn
+from ...engine.streams import Array, Chunk
+from ..damage import damaged
+from ..limits import check_loadable
 from ..table import Column, Contents, Hints, Table
-from .damage import damaged
 
 _BLOCK = 512
 _INTEL, _DEC, _MIPS = 84, 85, 86
@@ -27,32 +33,50 @@ def is_c3d(start: bytes) -> bool:
 
 def open_c3d(path: Path, hints: Hints) -> Contents:
     with needs_extra("formats", "Reading C3D"):
-        import ezc3d
+        import_module("ezc3d")
+    check_loadable(path.stat().st_size)
     with damaged("C3D"):
-        _check_layout(path)
-        file = ezc3d.c3d(str(path))
-        samples, groups = file["data"]["analogs"][0].T, file["parameters"]
+        stated = _stated_values(path)
+        facts, samples = _load(path)
         if not samples.size:
             raise FlowemgError("it has no analog channels. Export it with its EMG.")
-        names, units = (_texts(groups["ANALOG"], k, samples.shape[1]) for k in ("LABELS", "UNITS"))
+        if stated and samples.size != stated:
+            warn(
+                f"{path}: its header states {stated:,} analog values, but {samples.size:,} are "
+                "read, so it may be damaged."
+            )
+        names, units = (_texts(facts["ANALOG"], k, samples.shape[1]) for k in ("LABELS", "UNITS"))
         columns = [Column(name, unit or None) for name, unit in zip(names, units, strict=True)]
-        points = file["header"]["points"]
-        events = _events(groups.get("EVENT", {}), points["first_frame"] / points["frame_rate"])
-        # The rate is stored in single precision.
-        rate = float(str(np.float32(file["header"]["analogs"]["frame_rate"])))
+        events = _events(facts["EVENT"], facts["first_frame"] / facts["frame_rate"])
+        rate = float(str(np.float32(facts["rate"])))  # it is stored in single precision
     notes = _emg_notes(columns)
-    if points["first_frame"]:
-        notes.append(f"Times count from its first frame, {points['first_frame'] + 1}.")
+    if facts["first_frame"]:
+        notes.append(f"Times count from its first frame, {facts['first_frame'] + 1}.")
     return Contents([Table.of(samples, columns, rate, notes=notes, plain=True)], events)
 
 
-def _check_layout(path: Path) -> None:
-    """ezc3d trusts the header, and reads on past the end of a file that is cut off."""
+def _load(path: Path) -> tuple[dict[str, Any], Array]:
+    done = subprocess.run(
+        [sys.executable, "-P", Path(__file__).with_name("c3d_child.py"), path.absolute()],
+        stdin=subprocess.DEVNULL,
+        capture_output=True,
+        env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},  # each thread would take of its memory
+    )
+    if done.returncode:
+        said = done.stderr.decode(errors="replace").strip().rpartition("\n")[2]
+        raise ValueError(said or "ezc3d failed on it")
+    end = done.stdout.index(b"\n")
+    facts = json.loads(done.stdout[:end])
+    return facts, np.frombuffer(done.stdout, offset=end + 1).reshape(facts["shape"])
+
+
+def _stated_values(path: Path) -> int | None:
+    """How many analog values the header counts. ezc3d reads on past the end of a cut file."""
     size = path.stat().st_size
     with path.open("rb") as file:
         header = file.read(_BLOCK)
         file.seek((header[0] - 1) * _BLOCK)
-        parameters = file.read(255 * _BLOCK)
+        parameters = file.read(_BLOCK)
     if len(parameters) < _BLOCK:
         raise FlowemgError("it is cut off inside its C3D header. Copy it again.")
     order = ">" if parameters[3] == _MIPS else "<"
@@ -62,29 +86,13 @@ def _check_layout(path: Path) -> None:
     frames, frame = last - first + 1, (4 * points + analogs) * (4 if floats else 2)
     if size < (block - 1) * _BLOCK + frames * frame:
         raise FlowemgError(f"it is cut off before the end of its {frames:,} frames. Copy it again.")
-    _check_parameters(parameters[: max(block - header[0], 0) * _BLOCK], order)
-
-
-def _check_parameters(section: bytes, order: str) -> None:
-    """Follows the chain of records, each of which must hold the values that it announces."""
-    at = 4
-    while length := abs(struct.unpack_from("b", section, at)[0]):
-        link = at + 2 + length
-        (step,) = struct.unpack_from(order + "H", section, link)
-        if section[at + 1] < 0x80:
-            width, axes = struct.unpack_from("bB", section, link + 2)
-            values = np.prod(list(section[link + 4 :][:axes]), dtype=float) * abs(width)
-            if width not in (-1, 1, 2, 4) or 4 + axes + values > (step or len(section) - link):
-                raise ValueError("a parameter overruns its record")
-        at = link + step
-        if not step or at == len(section):
-            break
+    return frames * analogs if first <= last < 0xFFFF else None  # a longer file counts elsewhere
 
 
 def _texts(group: Mapping[str, Any], key: str, count: int) -> list[str]:
     """A list of over 255 goes on in KEY2, KEY3, and so on."""
     parts = [key, *(f"{key}{n}" for n in range(2, count // 255 + 2))]
-    found = [text for part in parts if part in group for text in group[part]["value"]]
+    found = [text for part in parts if part in group for text in group[part]]
     return [*map(_readable, found), *[""] * count][:count]
 
 
@@ -97,10 +105,10 @@ def _readable(text: str) -> str:
 
 
 def _events(group: Mapping[str, Any], origin: float) -> dict[str, Chunk]:
-    if "TIMES" not in group or not np.size(group["TIMES"]["value"]):
+    if "TIMES" not in group or not np.size(group["TIMES"]):
         return {}
-    minutes, seconds = np.reshape(group["TIMES"]["value"], (2, -1))
-    count = int(group["USED"]["value"][0]) if "USED" in group else len(seconds)
+    minutes, seconds = np.reshape(group["TIMES"], (2, -1))
+    count = int(group["USED"][0]) if "USED" in group else len(seconds)
     times = np.round(60 * minutes + seconds - origin, 6)[:count]
     pairs = zip(*(_texts(group, key, len(times)) for key in ("CONTEXTS", "LABELS")), strict=True)
     names = np.array([" ".join(pair).strip() for pair in pairs], object)

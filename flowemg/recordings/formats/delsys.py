@@ -13,19 +13,8 @@ from ...engine.streams import Chunk
 from ..table import Column, Contents, Hints, Table
 from ..text.encoding import open_lines
 from ..text.layout import split
-from .vendor_text import (
-    TIME,
-    Export,
-    emg_hint,
-    ending_early,
-    events,
-    has_line,
-    left_out,
-    number,
-    part,
-    separator_of,
-    stated_rate,
-)
+from .vendor_tables import TIME, emg_hint, ending_early, events, left_out, part
+from .vendor_text import Export, has_line, number, separator_of, stated_rate
 
 _X = r"X ?\[s\]"
 _LABEL = re.compile(

@@ -10,7 +10,7 @@ from ...engine.errors import FlowemgError
 from ...engine.files import decode
 from ...engine.streams import NO_LABEL, Array, Chunk
 from ..table import BLOCK_VALUES, Column, Contents, Hints, Table, block_rows
-from .edf_header import BDF_MARK, Header, Signal, damaged, read_header
+from .edf_header import BDF_MARK, NO_SIGNALS, Header, Signal, bad_edf, read_header
 from .events import Annotation, as_events
 
 _TIMING = re.compile(rb"([+-]\d+\.?\d*)(?:\x15(\d+\.?\d*)?)?")
@@ -32,9 +32,7 @@ def open_edf(path: Path, hints: Hints) -> Contents:
         elif not signal.is_annotations:
             groups.setdefault((signal.stream, signal.count), []).append(signal)
     if not groups:
-        raise FlowemgError("it holds events but no signals. Give the file that they belong to.")
-    if header.duration <= 0:
-        raise damaged(f"its header gives records of {header.duration:g} s")
+        raise FlowemgError(NO_SIGNALS)
     ordered = sorted(groups.values(), key=lambda group: not any(map(_is_emg, group)))
     return Contents([_table(header, group, onsets) for group in ordered], events)
 
@@ -48,7 +46,7 @@ def _table(header: Header, signals: Sequence[Signal], onsets: Array) -> Table:
     rate = float(f"{count / header.duration:.15g}")
     drift = onsets - onsets[0] - np.arange(len(onsets)) * header.duration
     if (np.diff(drift) < -max(1 / rate, 1e-3)).any():
-        raise damaged("its records overlap in time")
+        raise bad_edf("its records overlap in time")
     is_steady = bool(abs(drift).max() < max(0.5 / rate, 1e-3))
     columns = [Column(signal.name, signal.unit) for signal in signals]
 
@@ -87,7 +85,7 @@ def _digital(header: Header, signals: Sequence[Signal]) -> Iterator[Array]:
         def take(position: int, size: int) -> Array:
             file.seek(position)
             if len(raw := file.read(size)) < size:
-                raise damaged("it has shrunk since it was opened")
+                raise bad_edf("it has shrunk since it was opened")
             return np.frombuffer(raw, np.uint8)
 
         step = max(1, min(rows // count, _MOST_BYTES // header.record_size))
@@ -122,7 +120,7 @@ def _annotations(header: Header) -> tuple[Array, list[Annotation]]:
                 for index, entry in enumerate(filter(None, lists)):
                     timing, *texts = entry.split(b"\x14")
                     if not (texts and (match := _TIMING.fullmatch(timing))):
-                        raise damaged(f"the annotations of record {record + 1:,} are unreadable")
+                        raise bad_edf(f"the annotations of record {record + 1:,} are unreadable")
                     onset, duration = float(match[1]), float(match[2] or 0)
                     if not (number or index or texts[0]):
                         onsets[record] = onset

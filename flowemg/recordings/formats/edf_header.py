@@ -14,6 +14,7 @@ from ...engine.errors import FlowemgError, warn
 from ...engine.files import decode
 
 BDF_MARK = b"\xffBIOSEMI"
+NO_SIGNALS = "it holds events but no signals. Give the file that they belong to."
 FILE_FIELDS = {
     "patient": 80,
     "recording": 80,
@@ -76,7 +77,7 @@ class Header:
         return 256 * (len(self.signals) + 1) + record * self.record_size
 
 
-def damaged(problem: str) -> FlowemgError:
+def bad_edf(problem: str) -> FlowemgError:
     return FlowemgError(f"this EDF or BDF file is damaged: {problem}. Copy or export it again.")
 
 
@@ -85,22 +86,26 @@ def read_header(path: Path) -> Header:
         width = 3 if file.read(8) == BDF_MARK else 2
         (fields,) = _entries(file.read(248), FILE_FIELDS, 1)
         if (count := int(_number(fields, "signal count"))) < 1:
-            raise damaged("its header lists no signals")
+            raise bad_edf("its header lists no signals")
         entries = list(_entries(file.read(256 * count), SIGNAL_FIELDS, count))
     if _number(fields, "header size") != 256 * (count + 1):
-        raise damaged(f"a header of {fields['header size']} bytes does not fit {count} signals")
+        raise bad_edf(f"a header of {fields['header size']} bytes does not fit {count} signals")
     stated, signals, size = int(_number(fields, "record count")), [], 0
     for entry in entries:
         signals.append(_signal(path, entry, size, width, stated))
         size += signals[-1].count * width
     records = _records(path, stated, size, path.stat().st_size - 256 * (count + 1), width)
-    return Header(path, width, signals, records, _number(fields, "record duration"), size)
+    if all(signal.is_annotations for signal in signals):
+        raise FlowemgError(NO_SIGNALS)
+    if not 1e-8 < (duration := _number(fields, "record duration")) < 1e8:
+        raise bad_edf(f"its header gives records of {duration:g} s")
+    return Header(path, width, signals, records, duration, size)
 
 
 def _entries(raw: bytes, fields: Mapping[str, int], count: int) -> Iterator[dict[str, str]]:
     """Each field is given for every entry before the next field starts."""
     if len(raw) < count * sum(fields.values()):
-        raise damaged("it is cut off inside its header")
+        raise bad_edf("it is cut off inside its header")
     for index in range(count):
         entry, place = {}, 0
         for name, size in fields.items():
@@ -115,13 +120,13 @@ def _number(fields: Mapping[str, str], name: str) -> float:
             return number
     except ValueError:
         pass
-    raise damaged(f"its header gives {fields[name]!r} as a {name}")
+    raise bad_edf(f"its header gives {fields[name]!r} as a {name}")
 
 
 def _signal(path: Path, entry: Mapping[str, str], place: int, width: int, records: int) -> Signal:
     name, unit = entry["label"], entry["unit"] or None
     if (count := int(_number(entry, "samples per record"))) < 1:
-        raise damaged(f'its header gives "{name}" {count} samples per record')
+        raise bad_edf(f'its header gives "{name}" {count} samples per record')
     if (plain := Signal(name, None, count, place, 1, 0)).is_annotations:
         return plain
     low, high, least, most = (
@@ -133,7 +138,7 @@ def _signal(path: Path, entry: Mapping[str, str], place: int, width: int, record
         warn(f'{path}: "{name}" has an empty range in the header, so it is read as raw counts.')
         return plain
     if most - least > 256**width:
-        raise damaged(f'the digital range of "{name}" does not fit in {8 * width} bits')
+        raise bad_edf(f'the digital range of "{name}" does not fit in {8 * width} bits')
     gain = (high - low) / (most - least)
     offset = high / gain - most
     if not (own := _OWN.fullmatch(entry["transducer"])):
@@ -147,9 +152,9 @@ def _records(path: Path, stated: int, size: int, held: int, width: int) -> int:
     """How many records to read, where `held` bytes follow the header."""
     whole, rest = divmod(held, size)
     if not whole:
-        raise damaged("it is cut off before the end of its first record")
+        raise bad_edf("it is cut off before the end of its first record")
     if stated > 0 and (held * width == stated * size * (5 - width) or (whole > stated and rest)):
-        raise damaged(f"its header describes {stated * size:,} bytes of samples, not {held:,}")
+        raise bad_edf(f"its header describes {stated * size:,} bytes of samples, not {held:,}")
     if whole != stated or rest:
         said = f"states {stated:,} records" if stated > 0 else "states no record count"
         state = "is cut off" if rest or whole < stated else "was not closed properly"

@@ -1,6 +1,5 @@
 """Events as files list them, and the file of events that `convert` puts beside a table."""
 
-import re
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -11,6 +10,8 @@ import pyarrow.parquet
 
 from ...engine.errors import FlowemgError
 from ...engine.streams import NO_LABEL, SAME_TIME, Chunk
+from ..text.layout import unguarded
+from .parquet import check_footer
 
 Annotation = tuple[float, float, str]
 """Onset and duration in seconds, and text."""
@@ -41,7 +42,7 @@ def events_beside(table: Path) -> dict[str, Chunk]:
     try:
         if kind == ".csv":
             with path.open("rb") as file:
-                if file.readline().strip() != ",".join(EVENT_COLUMNS).encode():
+                if file.readline(99).strip() != ",".join(EVENT_COLUMNS).encode():
                     return {}
             rows = pyarrow.csv.read_csv(
                 path,
@@ -49,12 +50,15 @@ def events_beside(table: Path) -> dict[str, Chunk]:
                 convert_options=pyarrow.csv.ConvertOptions(column_types=EVENT_COLUMNS),
             )
         elif pyarrow.parquet.read_schema(path).names == list(EVENT_COLUMNS):
-            rows = pyarrow.parquet.read_table(path)
+            check_footer(path, pyarrow.parquet.read_metadata(path))
+            rows = pyarrow.parquet.read_table(path).cast(pa.schema(EVENT_COLUMNS))
         else:
             return {}
-    except pa.ArrowException:
+        if any(column.null_count for column in rows.columns):
+            raise pa.ArrowInvalid("a cell is empty")
+    except (pa.ArrowException, UnicodeDecodeError):
         raise FlowemgError(f"its events, {path.name}, are damaged. Convert it again.") from None
     times, streams, texts = (column.to_numpy() for column in rows.columns)
     if kind == ".csv":
-        texts = np.array([re.sub(r"^'(?='*\s*[=+\-@])", "", text) for text in texts], object)
+        texts = np.array([unguarded(text) for text in texts], object)
     return {name: Chunk(texts, times)[streams == name] for name in dict.fromkeys(streams)}

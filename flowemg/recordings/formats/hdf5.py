@@ -1,5 +1,7 @@
 """HDF5 files, and MATLAB's v7.3 files, which are HDF5 with the axes reversed."""
 
+import io
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -7,13 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.errors import needs_extra
+from ...engine.errors import needs_extra, warn
 from ...engine.streams import Array
+from ..damage import damaged
+from ..limits import check_inflation
 from ..table import Contents, Hints
-from .damage import damaged
-from .named_arrays import Leaf, cell_leaves, contents
+from .array_tree import DEEPEST, Leaf, cell_leaves
+from .named_arrays import find_contents
 
-_DEEPEST = 12
 _SMALL = 4096
 """Arrays of up to so many values are read at once."""
 
@@ -25,10 +28,31 @@ def is_hdf5(start: bytes) -> bool:
 def open_hdf5(path: Path, hints: Hints) -> Contents:
     with needs_extra("formats", "Reading HDF5 or MATLAB v7.3"):
         import h5py
-    with damaged("HDF5"), h5py.File(path, "r") as file:
+    with damaged("HDF5"), _HeapChecked(path) as raw, h5py.File(raw, "r") as file:
         walk = _Walk(path.absolute())
         tree = dict(walk.leaves(file, ""))
-    return contents(tree, hints, walk.notes)
+    return find_contents(tree, hints, walk.notes)
+
+
+class _HeapChecked(io.FileIO):
+    """Looks at each heap of texts as libhdf5 reads it, since an entry of no size makes it spin."""
+
+    def readinto(self, buffer: Any) -> int:
+        start, count = self.tell(), super().readinto(buffer) or 0
+        if bytes(buffer[:5]) == b"GCOL\1":
+            at, end = 16, self._number(start + 8, 8)
+            while at + 16 <= end:
+                index, size = self._number(start + at, 2), self._number(start + at + 8, 8)
+                step = 16 + size + -size % 8 if index else size
+                if not 0 < step <= end - at:
+                    raise ValueError("a text overruns its heap")
+                at += step
+            self.seek(start + count)
+        return count
+
+    def _number(self, position: int, size: int) -> int:
+        self.seek(position)
+        return int.from_bytes(self.read(size), "little")
 
 
 @dataclass(frozen=True)
@@ -54,19 +78,20 @@ class _Walk:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.notes: list[str] = []
-        self.groups: set[Any] = set()
+        self.visited: set[Any] = set()
+        self.stored, self.content = path.stat().st_size, 0
 
     def leaves(self, item: Any, name: str) -> Iterator[tuple[str, Leaf]]:
         import h5py
 
         prefix = f"{name}/" if name else ""
-        if item in self.groups or name.count("/") > _DEEPEST or item.attrs.get("MATLAB_empty"):
+        if item in self.visited or name.count("/") > DEEPEST or item.attrs.get("MATLAB_empty"):
             return
         for key in item.attrs:
             if not key.startswith(("MATLAB_", "H5PATH")):
                 yield prefix + key, _plain(item.attrs[key])
         if isinstance(item, h5py.Group):
-            self.groups.add(item)
+            self.visited.add(item)
             for key in item:
                 # Even a soft link can lead through an external one.
                 if not isinstance(item.get(key, getlink=True), h5py.HardLink):
@@ -74,10 +99,13 @@ class _Walk:
                 elif not key.startswith("#"):
                     yield from self.leaves(item[key], prefix + key)
         elif isinstance(item, h5py.Dataset) and item.size:
-            kind = item.attrs.get("MATLAB_class")
             if item.external or item.is_virtual:
                 self.notes.append(f'"{name}" is kept in other files, which are not opened.')
-            elif h5py.check_ref_dtype(item.dtype):
+                return
+            self._check_size(item, name)
+            kind = item.attrs.get("MATLAB_class")
+            if h5py.check_ref_dtype(item.dtype):
+                self.visited.add(item)
                 cells = (item.file[ref] for ref in np.ravel(item[()]) if ref)
                 found = (self.leaves(cell, f"{name}/{n}") for n, cell in enumerate(cells, 1))
                 yield from cell_leaves(name, [leaf for cell in found for leaf in cell])
@@ -91,6 +119,20 @@ class _Walk:
             else:
                 shape = item.shape[::-1] if kind else item.shape
                 yield name, _Stored(self.path, item.name, shape, item.dtype, bool(kind))
+
+    def _check_size(self, dataset: Any, name: str) -> None:
+        """A shape costs nothing: what was never written reads as zeros."""
+        chunk = math.prod(dataset.chunks or ()) * dataset.dtype.itemsize
+        self.content += dataset.nbytes
+        check_inflation(max(self.content, chunk), self.stored)
+        if dataset.size <= _SMALL:
+            return
+        whole = dataset.id.get_storage_size() > 0
+        if dataset.chunks:
+            spans = zip(dataset.shape, dataset.chunks, strict=True)
+            whole = dataset.id.get_num_chunks() >= math.prod(-(-n // size) for n, size in spans)
+        if not whole:
+            warn(f'{self.path}: parts of "{name}" were never written, and are {dataset.fillvalue}.')
 
 
 def _plain(value: Any) -> Array:

@@ -1,16 +1,44 @@
-"""MATLAB's v5 to v7.3 files."""
+"""MATLAB's v5 to v7.3 files, after MathWorks' "MAT-File Format".
 
+The elements of a v5 file are taken apart here. SciPy's reader trusts them: a wrong type crashes
+it, and a wrong count of cells makes it fill gigabytes, or loop for hours.
+"""
+
+import math
+import struct
+import zlib
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from ...engine.errors import FlowemgError
+from ...engine.streams import Array
+from ..damage import damaged
+from ..limits import check_loadable
 from ..table import Contents, Hints
-from .damage import damaged
+from .array_tree import DEEPEST, Leaf, cell_leaves
 from .hdf5 import open_hdf5
-from .named_arrays import Leaf, cell_leaves, contents
+from .named_arrays import find_contents
+
+Element = tuple[int, memoryview]
+"""A type of data, and its bytes."""
+
+_NUMBERS = {
+    1: "i1",
+    2: "u1",
+    3: "i2",
+    4: "u2",
+    5: "i4",
+    6: "u4",
+    7: "f4",
+    9: "f8",
+    12: "i8",
+    13: "u8",
+}
+_MATRIX, _COMPRESSED, _UINT16, _UTF16, _UTF32 = 14, 15, 4, 17, 18
+_CELL, _STRUCT, _OBJECT, _CHAR, _OPAQUE = 1, 2, 3, 4, 17
+_NUMERIC, _COMPLEX = range(6, 16), 0x800
 
 
 def is_matlab(start: bytes) -> bool:
@@ -18,41 +46,101 @@ def is_matlab(start: bytes) -> bool:
 
 
 def open_matlab(path: Path, hints: Hints) -> Contents:
-    from scipy.io import matlab
-
-    with damaged("MATLAB"):
-        if matlab.matfile_version(str(path))[0] == 2:
+    with damaged("MATLAB"), path.open("rb") as file:
+        header = file.read(128)
+        order = "<" if header.endswith(b"IM") else ">"
+        if struct.unpack_from(order + "H", header, 124) == (0x200,):
             return open_hdf5(path, hints)
-        _check_length(path)
-        variables = {k: v for k, v in matlab.loadmat(str(path)).items() if not k.startswith("__")}
-        objects = [k for k, v in variables.items() if isinstance(v, matlab.MatlabOpaque)]
-        tree = dict(
-            leaf for k, v in variables.items() if k not in objects for leaf in _leaves(v, k)
-        )
-    notes = ["MATLAB objects, such as tables and strings, cannot be read."] if objects else []
-    return contents(tree, hints, notes)
+        check_loadable(stored := path.stat().st_size)
+        walk = _Walk(stored, order)
+        tree = dict(walk.variables(memoryview(file.read())))
+    notes = ["MATLAB objects, such as tables and strings, cannot be read."] * walk.met_objects
+    return find_contents(tree, hints, notes)
 
 
-def _check_length(path: Path) -> None:
-    """Each variable starts with its length, and the last must end within the file."""
-    with path.open("rb") as file:
-        little = file.read(128).endswith(b"IM")
-        while tag := file.read(8):
-            end = file.seek(int.from_bytes(tag[4:], "little" if little else "big"), 1)
-            if end > path.stat().st_size:
+class _Walk:
+    def __init__(self, stored: int, order: str) -> None:
+        self._stored, self._order, self._inflated = stored, order, 0
+        self.met_objects = False
+
+    def variables(self, content: memoryview) -> Iterator[tuple[str, Leaf]]:
+        for element in self._elements(content):
+            yield from self._leaves(self._inflate(element), None)
+
+    def _elements(self, data: memoryview) -> Iterator[Element]:
+        at = 0
+        while at < len(data):
+            kind, size = struct.unpack_from(self._order + "II", data, at)
+            if kind >> 16:  # up to four bytes share the tag
+                yield kind & 0xFFFF, data[at + 4 : at + 8][: kind >> 16]
+                size = 0
+            elif at + 8 + size > len(data):
                 raise FlowemgError("it is cut off inside a MATLAB variable. Copy it again.")
+            else:
+                yield kind, data[at + 8 : at + 8 + size]
+            at += 8 + size + (-size % 8 if kind != _COMPRESSED else 0)
 
+    def _inflate(self, element: Element) -> Element:
+        kind, packed = element
+        if kind != _COMPRESSED:
+            return element
+        tag = zlib.decompressobj().decompress(packed[:1024], 8)
+        kind, size = struct.unpack(self._order + "II", tag)
+        self._inflated += size
+        check_loadable(self._stored, self._inflated)
+        stream = zlib.decompressobj()
+        data = memoryview(stream.decompress(packed, 8 + size + 8))
+        if not stream.eof:  # only then has the checksum been compared
+            raise ValueError("a variable is not as long as it says")
+        return kind, data[8 : 8 + size]
 
-def _leaves(value: Any, name: str) -> Iterator[tuple[str, Leaf]]:
-    if not isinstance(value, np.ndarray) or not value.size:
-        return
-    if value.dtype.names:
-        for n, record in enumerate(value.ravel("F"), 1):
-            prefix = name if value.size == 1 else f"{name}/{n}"
-            for field in value.dtype.names:
-                yield from _leaves(record[field], f"{prefix}/{field}")
-    elif value.dtype.hasobject:
-        cells = (_leaves(cell, f"{name}/{n}") for n, cell in enumerate(value.ravel("F"), 1))
-        yield from cell_leaves(name, [leaf for cell in cells for leaf in cell])
-    else:
-        yield name, value
+    def _numbers(self, element: Element) -> Array:
+        kind, data = element
+        if kind not in _NUMBERS:
+            raise ValueError(f"{kind} is no type of number")
+        return np.frombuffer(data, self._order + _NUMBERS[kind])
+
+    def _leaves(self, element: Element, name: str | None) -> Iterator[tuple[str, Leaf]]:
+        """The arrays within a matrix. A variable, which comes with no `name`, states its own."""
+        if element[0] != _MATRIX:
+            raise ValueError("a variable is no matrix")
+        if not element[1] or (name or "").count("/") > DEEPEST:
+            return
+        parts = self._elements(element[1])
+        flags = int(self._numbers(next(parts))[0])
+        if (kind := flags & 0xFF) == _OPAQUE:
+            self.met_objects = True
+            return
+        shape = np.frombuffer(next(parts)[1], self._order + "u4").tolist()
+        own, count = str(next(parts)[1], "latin-1"), math.prod(shape)
+        name = own if name is None else name
+        if not (count and name):  # what has no name is MATLAB's own workspace
+            return
+        if kind in _NUMERIC and not flags & _COMPLEX:
+            yield name, self._numbers(next(parts)).reshape(shape, order="F")
+        elif kind == _CHAR:
+            yield name, self._texts(next(parts), shape)
+        elif kind == _CELL:
+            cells = zip(range(1, count + 1), parts, strict=True)
+            found = [leaf for n, cell in cells for leaf in self._leaves(cell, f"{name}/{n}")]
+            yield from cell_leaves(name, found)
+        elif kind in (_STRUCT, _OBJECT):
+            if kind == _OBJECT:
+                next(parts)  # the name of its class
+            length, names = int(self._numbers(next(parts))[0]), bytes(next(parts)[1])
+            fields = [
+                names[at : at + length].split(b"\0")[0] for at in range(0, len(names), length or 1)
+            ]
+            for index, part in zip(range(count * len(fields)), parts, strict=True):
+                record, field = divmod(index, len(fields))
+                prefix = name if count == 1 else f"{name}/{record + 1}"
+                yield from self._leaves(part, f"{prefix}/{fields[field].decode('latin-1')}")
+
+    def _texts(self, element: Element, shape: list[int]) -> Array:
+        """A text for each row of characters."""
+        kind, data = element
+        end = "le" if self._order == "<" else "be"
+        wide = {_UINT16: f"utf-16-{end}", _UTF16: f"utf-16-{end}", _UTF32: f"utf-32-{end}"}
+        text = str(data, wide.get(kind, "utf-8"), "replace")
+        rows = min(math.prod(shape[:-1]), len(text))
+        return np.array([text[row::rows] for row in range(rows)] or [""])

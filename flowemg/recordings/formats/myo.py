@@ -6,7 +6,8 @@ from pathlib import Path
 
 from ...engine.files import decode
 from ..table import Column, Contents, Hints
-from .vendor_text import Export, has_line, part, separator_of
+from .vendor_tables import part
+from .vendor_text import Export, has_line, separator_of
 
 _NAMES = [f"emg{number}" for number in range(1, 9)]
 _HEADER = r"\W+".join(["timestamp", *_NAMES]) + r"\W*$"

@@ -1,35 +1,20 @@
 """Finds the signal, and what describes it, in a tree of named arrays: MATLAB, HDF5 or NPZ."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from fnmatch import fnmatchcase
 from posixpath import basename, dirname, join
-from typing import Any, Protocol
 
 import numpy as np
 
 from ...engine.errors import FlowemgError, listed, suggest
-from ...engine.streams import Array, Chunk
+from ...engine.streams import Chunk
 from ...engine.units import hertz
-from ..meaning.roles import label_text
-from ..table import Column, Contents, Hints, Table, block_rows
-
-
-class Leaf(Protocol):
-    """An array, in memory or on disk."""
-
-    @property
-    def shape(self) -> tuple[int, ...]: ...
-    @property
-    def dtype(self) -> np.dtype[Any]: ...
-    def __getitem__(self, index: tuple[slice, ...], /) -> Array: ...
-
-
-Tree = dict[str, Leaf]
-"""Variables, fields, cells and attributes by their paths, as in "data/trial/1"."""
-Part = tuple[Leaf, int, Sequence[Column]]
-"""An array, its axis of time, and its columns."""
+from ..limits import MOST_FILE_COLUMNS, check_width
+from ..names import label_text
+from ..table import Column, Contents, Hints
+from .array_tree import Leaf, Part, Tree, side_by_side, size_of, values_of, words_of
 
 # These match names in lower case and without separators.
 _RATE = r"(fs|sr|sf|srate|fsamp(le)?|sfreq|(samp(le|ling)?)?(rate|freq|frequency))(hz)?"
@@ -40,15 +25,8 @@ _UNIT = r"(ch|chan|channel)?units?"
 _METADATA = r"info|meta(data)?|header|hdr|param(eter)?s|settings|config"
 
 
-def cell_leaves(name: str, cells: list[tuple[str, Leaf]]) -> list[tuple[str, Leaf]]:
-    """The leaves of a MATLAB cell array. One that holds only words is a single leaf."""
-    if cells and all(dirname(p) == name and c.dtype.kind == "U" for p, c in cells):
-        return [(name, np.concatenate([_values(cell) for _, cell in cells]))]
-    return cells
-
-
-def contents(tree: Tree, hints: Hints, remarks: Sequence[str]) -> Contents:
-    arrays = {p: a for p, a in tree.items() if a.dtype.kind in "biuf" and _size(a) > 1}
+def find_contents(tree: Tree, hints: Hints, remarks: Sequence[str]) -> Contents:
+    arrays = {p: a for p, a in tree.items() if a.dtype.kind in "biuf" and size_of(a) > 1}
     path = _choose(tree, arrays, hints.stream, remarks)
     signal, near = arrays[path], _surroundings(tree, path)
     if len(signal.shape) > 2:
@@ -57,13 +35,14 @@ def contents(tree: Tree, hints: Hints, remarks: Sequence[str]) -> Contents:
             "or name another array with --stream."
         )
     texts = {p: a for p, a in near.items() if a.dtype.kind in "US"}
-    vectors = {p: a for p, a in near.items() if p in arrays and _size(a) == max(a.shape)}
-    name_lists = [_words(texts[p]) for p in _called(_NAMES, texts, path)]
+    vectors = {p: a for p, a in near.items() if p in arrays and size_of(a) == max(a.shape)}
+    name_lists = [words_of(texts[p]) for p in _called(_NAMES, texts, path)]
     times = _called(_TIME, vectors, path)
-    axis = _time_axis(path, signal, name_lists, [_size(near[p]) for p in times], hints)
-    length, width = signal.shape[axis], _size(signal) // signal.shape[axis]
+    axis = _time_axis(path, signal, name_lists, [size_of(near[p]) for p in times], hints)
+    length, width = signal.shape[axis], size_of(signal) // signal.shape[axis]
+    check_width(width)
     names = next((found for found in name_lists if len(found) == width), [""] * width)
-    unit_lists = (_words(texts[p]) for p in _called(_UNIT, texts, path))
+    unit_lists = (words_of(texts[p]) for p in _called(_UNIT, texts, path))
     units = next((found * width for found in unit_lists if len(found) in (1, width)), [""] * width)
     columns = [Column.headed(name, unit) for name, unit in zip(names, units, strict=False)]
 
@@ -71,8 +50,12 @@ def contents(tree: Tree, hints: Hints, remarks: Sequence[str]) -> Contents:
     notes = [f'The signal is "{path}", as {"(channel, time)" if axis else "(time, channel)"}.']
     rate = _rate(near, path, notes)
     events, used = _repetitions(near, rate or hints.rate, notes), [path]
-    for p in [p for p in times if _size(near[p]) == length][:1]:
-        stated = [_words(tree[q])[0] for q in (f"{p}/unit", f"{p}/units") if q in tree]
+    for p in [p for p in times if size_of(near[p]) == length][:1]:
+        stated = [
+            words_of(tree[q])[0]
+            for q in (f"{p}/unit", f"{p}/units")
+            if q in tree and size_of(tree[q])
+        ]
         unit = next(iter(stated + re.findall("[mun]s$", p.lower())), None)
         parts.append((near[p], near[p].shape.index(length), [Column("time", unit)]))
         used.append(p)
@@ -81,12 +64,12 @@ def contents(tree: Tree, hints: Hints, remarks: Sequence[str]) -> Contents:
         notes.append(f'The column "label" is the array "{p}".')
         used.append(p)
     for p in (p for p in near if p in arrays and p not in used and length in near[p].shape[:2]):
-        if wanted := _target_columns(basename(p), _size(near[p]) // length, hints.targets):
+        if wanted := _target_columns(basename(p), size_of(near[p]) // length, hints.targets):
             parts.append((near[p], near[p].shape.index(length), wanted))
             used.append(p)
-    if others := [p for p in arrays if p not in used and _size(arrays[p]) > 16]:
+    if others := [p for p in arrays if p not in used and size_of(arrays[p]) > 16]:
         notes.append(f"Other arrays, for --stream or as targets: {_shapes(arrays, others)}.")
-    table = _table(parts, length)
+    table = side_by_side(parts, length)
     name = hints.stream or path
     return Contents([replace(table, rate=rate, notes=[*notes, *remarks], name=name)], events)
 
@@ -114,8 +97,8 @@ def _choose(tree: Tree, arrays: Tree, stream: str | None, remarks: Sequence[str]
     most = max(max(arrays[p].shape) for p in signals)
     named = [p for p in signals if "emg" in p.lower() and 100 * max(arrays[p].shape) > most]
     signals = named or signals
-    largest = max(_size(arrays[p]) for p in signals)
-    return _only(arrays, [p for p in signals if 4 * _size(arrays[p]) > largest])
+    largest = max(size_of(arrays[p]) for p in signals)
+    return _only(arrays, [p for p in signals if 4 * size_of(arrays[p]) > largest])
 
 
 def _only(arrays: Tree, paths: Sequence[str]) -> str:
@@ -166,8 +149,8 @@ def _time_axis(
 def _rate(near: Tree, path: str, notes: list[str]) -> float | None:
     stated = {}
     for p in _called(_RATE, near, path):
-        if _size(near[p]) == 1 and re.fullmatch(r"[1-9].*|0\.\d*[1-9].*", _words(near[p])[0]):
-            stated[p] = hertz(re.sub(r"(?<=[\d.])$", " Hz", _words(near[p])[0]))
+        if size_of(near[p]) == 1 and re.fullmatch(r"[1-9].*|0\.\d*[1-9].*", words_of(near[p])[0]):
+            stated[p] = hertz(re.sub(r"(?<=[\d.])$", " Hz", words_of(near[p])[0]))
     if not stated:
         return None
     # "frequency" might be that of a stimulus or the mains, so it gives way to "fs" beside it.
@@ -181,10 +164,10 @@ def _rate(near: Tree, path: str, notes: list[str]) -> float | None:
 
 def _repetitions(near: Tree, rate: float | None, notes: list[str]) -> dict[str, Chunk]:
     """Ninapro's repetitions, as realigned to the movement if the file has those."""
-    found = [p for p in ("rerepetition", "repetition") if p in near and _size(near[p]) > 1]
+    found = [p for p in ("rerepetition", "repetition") if p in near and size_of(near[p]) > 1]
     if not (rate and found):
         return {}
-    values = _values(near[found[0]])
+    values = values_of(near[found[0]])
     rows = np.flatnonzero(np.r_[True, values[1:] != values[:-1]])
     notes.append(f'The events "repetition" are the changes in "{found[0]}".')
     return {"repetition": Chunk(np.array([*map(label_text, values[rows])], object), rows / rate)}
@@ -193,16 +176,18 @@ def _repetitions(near: Tree, rate: float | None, notes: list[str]) -> dict[str, 
 def _labels(near: Tree, path: str, length: int) -> Tree:
     """The class of each sample. Ninapro's "restimulus" can be a few samples short."""
     for p in [p for name in _LABELS.split("|") for p in _called(name, near, path)]:
-        size = _size(near[p])
+        size = size_of(near[p])
         if size == length and length in near[p].shape:
             return {p: near[p]}
         if "stimulus" in p and 100 * abs(size - length) < length:
-            return {p: np.pad(_values(near[p]), (0, length), "edge")[:length]}
+            return {p: np.pad(values_of(near[p]), (0, length), "edge")[:length]}
     return {}
 
 
 def _target_columns(name: str, width: int, picks: Sequence[str]) -> list[Column]:
     """An array's columns if a target asks for them: "force" takes all, "force2" one."""
+    if not picks or width > MOST_FILE_COLUMNS:
+        return []
     if name in picks:
         return [Column(name)] * width
     names = [f"{name}{n}" for n in range(1, width + 1)]
@@ -211,49 +196,12 @@ def _target_columns(name: str, width: int, picks: Sequence[str]) -> list[Column]
     return columns if any(taken) else []
 
 
-def _table(parts: Sequence[Part], length: int) -> Table:
-    """Arrays side by side."""
-    columns = [column for _, _, some in parts for column in some]
-    places = [(n, i) for n, (_, _, some) in enumerate(parts) for i in range(len(some))]
-
-    def rows(n: int, span: slice) -> Array:
-        leaf, axis, some = parts[n]
-        block = leaf[(slice(None), span) if axis else (span,)]
-        return block.T if axis else block.reshape(-1, len(some))
-
-    def blocks(picked: Sequence[int], step: int = block_rows(len(columns))) -> Iterator[Array]:
-        wanted = [places[column] for column in picked]
-        for start in range(0, length, step):
-            read = {n: rows(n, slice(start, start + step)) for n in dict(wanted)}
-            yield np.stack([read[n][:, i] for n, i in wanted], 1)
-
-    def numbers(picked: Sequence[int]) -> Iterator[Array]:
-        return (np.ascontiguousarray(block, np.float64) for block in blocks(picked))
-
-    numeric = [c for c, (n, _) in enumerate(places) if parts[n][0].dtype.kind in "biuf"]
-    head = np.full((min(length, 32), len(columns)), np.nan)
-    head[:, numeric] = next(blocks(numeric, 32))
-    return Table(columns, numbers, lambda column: (b[:, 0] for b in blocks([column])), head)
-
-
 def _is_trial(path: str) -> bool:
     return bool(re.search(r"(^|/)trial/\d+$", path))
 
 
 def _key(path: str) -> str:
     return re.sub(r"[\W_]", "", basename(path).lower())
-
-
-def _size(leaf: Leaf) -> int:
-    return int(np.prod(leaf.shape))
-
-
-def _values(leaf: Leaf) -> Array:
-    return np.ravel(leaf[(slice(None),) * len(leaf.shape)])
-
-
-def _words(leaf: Leaf) -> list[str]:
-    return [label_text(value) for value in _values(leaf)]
 
 
 def _shapes(arrays: Tree, paths: Sequence[str]) -> str:

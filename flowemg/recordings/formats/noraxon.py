@@ -5,22 +5,11 @@ from pathlib import Path
 import numpy as np
 
 from ...engine.streams import Chunk
-from ..table import Column, Contents, Hints, time_unit
+from ..names import time_unit
+from ..table import Column, Contents, Hints
 from ..text.layout import split
-from .vendor_text import (
-    TIME,
-    Export,
-    emg_hint,
-    ending_early,
-    events,
-    has_line,
-    marks,
-    number,
-    part,
-    separator_of,
-    stated_rate,
-    values_at,
-)
+from .vendor_tables import TIME, emg_hint, ending_early, events, marks, part, values_at
+from .vendor_text import Export, has_line, number, separator_of, stated_rate
 
 _KEYS = r"type\W.*begin_time\W.*frequency"
 _EVENTS = {

@@ -1,12 +1,16 @@
 """NumPy's archives of named arrays."""
 
 from pathlib import Path
+from zipfile import ZipFile
 
 import numpy as np
 
+from ..damage import damaged
+from ..limits import check_loadable
 from ..table import Contents, Hints
-from .damage import damaged
-from .named_arrays import Tree, contents
+from .array_tree import Tree
+from .binary import npy_header
+from .named_arrays import find_contents
 
 
 def is_npz(start: bytes) -> bool:
@@ -17,12 +21,18 @@ def is_npz(start: bytes) -> bool:
 def open_npz(path: Path, hints: Hints) -> Contents:
     tree: Tree = {}
     pickled = []
-    with damaged("NPZ"), path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
-        for name in archive.files:
-            try:
-                tree[name] = np.asarray(archive[name])
-            except ValueError as error:
-                if "allow_pickle" not in str(error):
-                    raise
-                pickled.append(name)
-    return contents(tree, hints, [f'"{name}" is pickled, and never loaded.' for name in pickled])
+    with damaged("NPZ"), ZipFile(path) as archive:
+        check_loadable(path.stat().st_size, sum(member.file_size for member in archive.filelist))
+        for member in archive.filelist:
+            if (name := member.filename.removesuffix(".npy")) == member.filename:
+                continue
+            with archive.open(member) as file:
+                *_, dtype = npy_header(file, member.file_size, f'{path}, "{name}"')
+                file.seek(0)
+                if dtype.hasobject:
+                    pickled.append(name)
+                else:
+                    tree[name] = np.lib.format.read_array(file, allow_pickle=False)
+    return find_contents(
+        tree, hints, [f'"{name}" is pickled, and never loaded.' for name in pickled]
+    )

@@ -6,18 +6,8 @@ from pathlib import Path
 from ...engine.errors import FlowemgError
 from ..table import Column, Contents, Hints
 from ..text.layout import is_number, split
-from .vendor_text import (
-    Export,
-    counted,
-    events,
-    has_line,
-    left_out,
-    marks,
-    part,
-    separator_of,
-    stated_rate,
-    values_at,
-)
+from .vendor_tables import events, left_out, marks, part, values_at, with_counter
+from .vendor_text import Export, has_line, separator_of, stated_rate
 
 
 def is_openbci(start: bytes) -> bool:
@@ -43,7 +33,7 @@ def open_openbci(path: Path, hints: Hints) -> Contents:
     table = export.table(separator, skip, len(headings))
     emg = part(table, signals, rate, notes=left_out("auxiliary", others))
     if len(signals) > 4:  # a Cyton counts to 255; how a Ganglion counts depends on its firmware
-        emg = counted(emg, table, 0, 256)
+        emg = with_counter(emg, table, 0, 256)
     if marker is None or not rate:
         return Contents([emg])
     rows, names = marks(table.cells(marker))

@@ -6,16 +6,8 @@ from typing import Any
 
 from ...engine.errors import FlowemgError
 from ..table import Column, Contents, Hints
-from .vendor_text import (
-    Export,
-    counted,
-    emg_hint,
-    has_line,
-    left_out,
-    part,
-    separator_of,
-    stated_rate,
-)
+from .vendor_tables import emg_hint, left_out, part, with_counter
+from .vendor_text import Export, has_line, separator_of, stated_rate
 
 _UNNAMED = ("", "RAW", "CUSTOM")
 
@@ -48,7 +40,7 @@ def open_opensignals(path: Path, hints: Hints) -> Contents:
     notes = left_out("digital", others) + emg_hint([c.name for c in signals.values()])
     if not devices[0].get("convertedValues"):
         notes.append("The values are the converter's counts, with rest at the middle of its range.")
-    return Contents([counted(part(table, signals, rate, notes=notes), table, 0, modulus)])
+    return Contents([with_counter(part(table, signals, rate, notes=notes), table, 0, modulus)])
 
 
 def _columns(devices: list[dict[str, Any]]) -> tuple[list[str], dict[int, Column]]:

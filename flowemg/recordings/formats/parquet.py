@@ -11,7 +11,10 @@ import pyarrow.parquet as pq
 
 from ...engine.errors import FlowemgError
 from ...engine.streams import Array
+from ..limits import check_inflation
 from ..table import Column, Contents, Hints, Table, block_rows
+
+_DAMAGED = "this Parquet file is cut off or damaged. Copy it again."
 
 
 @contextmanager
@@ -23,7 +26,16 @@ def opened(source: Any) -> Iterator[Any]:
     except (FileNotFoundError, PermissionError):
         raise
     except (pa.ArrowException, OSError, UnicodeDecodeError):
-        raise FlowemgError("this Parquet file is cut off or damaged. Copy it again.") from None
+        raise FlowemgError(_DAMAGED) from None
+
+
+def check_footer(path: Path, footer: Any) -> None:
+    groups = [footer.row_group(n) for n in range(footer.num_row_groups)]
+    if footer.num_rows != sum(group.num_rows for group in groups):
+        raise FlowemgError(_DAMAGED)
+    pages = sum(group.total_byte_size for group in groups)
+    # A run of equal values takes no room in a page, however long it is.
+    check_inflation(max(pages, 8 * footer.num_rows * footer.num_columns), path.stat().st_size)
 
 
 def _column(field: Any) -> Column:
@@ -43,6 +55,7 @@ def _floats(values: Any) -> Array:
 
 def open_parquet(path: Path, hints: Hints) -> Contents:
     with opened(path) as file:
+        check_footer(path, file.metadata)
         schema, rows = file.schema_arrow, file.metadata.num_rows
     if not rows:
         raise FlowemgError("it has a header but no rows. Give another file.")
@@ -53,9 +66,12 @@ def open_parquet(path: Path, hints: Hints) -> Contents:
         wanted = [names[i] for i in picked]
         with opened(path) as file:
             for group in range(file.num_row_groups):
-                size = block_rows(len(picked))
+                size, left = block_rows(len(picked)), file.metadata.row_group(group).num_rows
                 for batch in file.iter_batches(size, [group], wanted, use_threads=False):
+                    left -= len(batch)
                     yield [batch.column(name) for name in wanted]
+                if left:
+                    raise FlowemgError(_DAMAGED)
 
     def numbers(picked: Sequence[int]) -> Iterator[Array]:
         for batch in batches(picked):

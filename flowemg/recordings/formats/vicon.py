@@ -11,7 +11,8 @@ from ...engine.streams import Chunk
 from ..table import Column, Contents, Hints, Table
 from ..text.encoding import open_lines
 from ..text.layout import is_filler, split
-from .vendor_text import Export, emg_hint, events, has_line, number, part, separator_of, stated_rate
+from .vendor_tables import emg_hint, events, part
+from .vendor_text import Export, has_line, number, separator_of, stated_rate
 
 _FIRST = "Devices|Events|Trajectories|Joints|Model Outputs|Segments|Gait Cycle Parameters"
 _TITLE = re.compile(r'"?([A-Z][A-Za-z ]+)"?[,;|\s"]*$')

@@ -1,19 +1,24 @@
 """PhysioNet's WFDB records: a header, its signal files, and annotations beside them."""
 
 import re
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ...engine.errors import FlowemgError, needs_extra, warn
+from ...engine.limits import MOST_TEXT_BYTES
 from ...engine.streams import Chunk
+from ..damage import damaged
+from ..limits import check_loadable, check_width
 from ..table import Column, Contents, Hints, Table
-from .damage import damaged
 
 _HEADER = re.compile(
     rb"(\s*#.*\n)*\s*[\w-]+(/\d+[ \t]+\d+.*\n|[ \t]+\d+.*\n(\s*#.*\n)*\s*[\w-]+\.[a-z]\w*[ \t]+\d)"
 )
+_BITS = {"8": 8, "80": 8, "212": 12, "16": 16, "61": 16, "160": 16, "24": 24, "32": 32}
+"""The size of a sample in each format that has a fixed one."""
 _ANNOTATORS = ("atr", "ann", "evt", "event", "trigger", "qrs")
 
 
@@ -24,7 +29,10 @@ def is_wfdb(start: bytes) -> bool:
 def has_header(path: Path) -> bool:
     """Whether this is a signal file, which only the header beside it can tell."""
     header = path.with_suffix(".hea")
-    return header != path and header.is_file() and path.name.encode() in header.read_bytes().split()
+    if header == path or not header.is_file():
+        return False
+    with header.open("rb") as file:
+        return path.name.encode() in file.read(MOST_TEXT_BYTES).split()
 
 
 def open_wfdb(path: Path, hints: Hints) -> Contents:
@@ -36,7 +44,9 @@ def open_wfdb(path: Path, hints: Hints) -> Contents:
         raise FlowemgError('a WFDB header must be named .hea, with no "::" in its path. Rename it.')
     with damaged("WFDB"):
         try:
-            record = wfdb.rdrecord(str(base), smooth_frames=False)
+            _check_header(base.with_name(f"{base.name}.hea"), wfdb.rdheader)
+            with np.errstate(all="ignore"):
+                record = wfdb.rdrecord(str(base), smooth_frames=False)
         except FileNotFoundError as error:
             raise FlowemgError(
                 f"its signal file {Path(error.filename).name} is missing. Put it beside the header."
@@ -53,6 +63,37 @@ def open_wfdb(path: Path, hints: Hints) -> Contents:
         except FlowemgError as error:
             warn(f"{path.with_suffix(f'.{annotator}')} is left out: {error}")
     return Contents(tables, events)
+
+
+def _check_header(path: Path, read_header: Callable[[str], Any]) -> None:
+    """wfdb sets aside the memory that a header asks for, and reads no further than it says."""
+    if path.stat().st_size > MOST_TEXT_BYTES:
+        raise FlowemgError(
+            f"its header is over {MOST_TEXT_BYTES:,} bytes long. Give another record."
+        )
+    header = read_header(str(path.with_suffix("")))
+    check_width(header.n_sig)
+    frames = header.sig_len or 0
+    if hasattr(header, "seg_name"):  # its segments have headers of their own
+        stored = sum(file.stat().st_size for file in path.parent.iterdir() if file.is_file())
+        check_loadable(stored, 8 * frames * header.n_sig)
+        return
+    sizes = {
+        name: (path.parent / name).stat().st_size for name in set(header.file_name or ()) - {"~"}
+    }
+    check_loadable(sum(sizes.values()), 8 * frames * sum(header.samps_per_frame or ()))
+    for name, size in sizes.items():
+        own = [i for i, file in enumerate(header.file_name) if file == name]
+        frame = sum(_BITS.get(header.fmt[i], 0) * header.samps_per_frame[i] for i in own) / 8
+        held = (
+            int((size - (header.byte_offset[own[0]] or 0)) / frame) if frame and frames else frames
+        )
+        if held < frames:
+            raise FlowemgError(
+                f"{name} is cut off at {held:,} of {frames:,} samples. Copy it again."
+            )
+        if held > frames + 1:
+            warn(f"{path} states {frames:,} samples, so {held - frames:,} in {name} are left out.")
 
 
 def _table(record: Any, per_frame: int) -> Table:

@@ -1,28 +1,30 @@
 """XDF, as LabRecorder writes it: streams with their own clocks, which pyxdf brings onto one."""
 
+import io
 import logging
+import mmap
 import re
-import struct
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
-from xml.etree.ElementTree import ParseError
 
 import numpy as np
 
 from ...engine.errors import FlowemgError, needs_extra, warn
 from ...engine.streams import Chunk
-from ..meaning.roles import label_text
-from ..meaning.table_streams import distinct
+from ..damage import damaged
+from ..limits import check_loadable
+from ..names import distinct, label_text
 from ..table import Column, Contents, Hints, Table
+from .xdf_chunks import sound_spans
 
 _DAMAGED = "this XDF file is cut off or damaged"
 
 
 def open_xdf(path: Path, hints: Hints) -> Contents:
-    streams, damaged = _load(path)
+    streams, loss = _load(path)
     names = distinct(_text(s["info"], "name") or "unnamed" for s in streams)
     signals, events, notes = [], {}, []
     for name, stream in zip(names, streams, strict=True):
@@ -45,10 +47,10 @@ def open_xdf(path: Path, hints: Hints) -> Contents:
                 plain=True,
             )
             signals.append((_likeness(info), table))
-    if damaged:
+    if loss:
         if not (signals or events):
             raise FlowemgError(f"{_DAMAGED}. Copy it again.")
-        warn(f"{path}: {_DAMAGED}, so only its whole chunks are read.")
+        warn(f"{path}: {loss}.")
     signals.sort(key=lambda pair: (pair[0], pair[1].rate or 0), reverse=True)
     tables = [table for _, table in signals]
     return Contents(
@@ -58,18 +60,24 @@ def open_xdf(path: Path, hints: Hints) -> Contents:
     )
 
 
-def _load(path: Path) -> tuple[list[Any], bool]:
-    """The streams, and whether a part of the file could not be read."""
+def _load(path: Path) -> tuple[list[Any], str]:
+    """The streams, and what to say if a part of the file could not be read."""
     with needs_extra("formats", "Reading XDF"):
         import pyxdf
 
-    try:
-        with _logged_errors() as errors, path.open("rb") as file:
-            streams, _ = pyxdf.load_xdf(file, dejitter_timestamps=False)
-    except (struct.error, ParseError, LookupError, ValueError, TypeError, MemoryError):
-        raise FlowemgError(f"{_DAMAGED}. Copy it again.") from None
-    unclosed = any("footer" not in stream for stream in streams)
-    return streams, bool(errors) or unclosed or not streams
+    check_loadable(size := path.stat().st_size)
+    with damaged("XDF"), path.open("rb") as file:
+        with mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
+            spans = list(sound_spans(content))
+            lost = size - sum(span.stop - span.start for span in spans)
+            source = io.BytesIO(b"".join(content[span] for span in spans)) if lost else file
+        with _logged_errors() as errors, np.errstate(all="ignore"):
+            streams, _ = pyxdf.load_xdf(source, dejitter_timestamps=False)
+    if lost:
+        return streams, f"{_DAMAGED}, so {lost:,} of its bytes are left out"
+    if errors or not streams or any("footer" not in stream for stream in streams):
+        return streams, f"{_DAMAGED}, so only its whole chunks are read"
+    return streams, ""
 
 
 @contextmanager

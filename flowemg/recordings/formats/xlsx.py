@@ -6,10 +6,15 @@ import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
+from zipfile import ZipFile
 
 from ...engine.errors import FlowemgError, listed, needs_extra, warn
+from ..damage import damaged
+from ..limits import check_loadable
 from ..table import Contents, Hints
-from ..text.rows import text_tables
+from ..text.tables import text_tables
+
+_FREE_CELLS = 1 << 22
 
 
 def is_xlsx(start: bytes) -> bool:
@@ -21,17 +26,14 @@ def open_xlsx(path: Path, hints: Hints) -> Contents:
     """The sheet that holds the most numbers."""
     with needs_extra("formats", "Reading an Excel file"):
         import openpyxl
-    with path.open("rb") as file, warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # of styles and the like, which do not matter here
-        try:
-            sheets = {}
-            for sheet in openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets:
-                sheet.reset_dimensions()  # some programs state too few rows
-                sheets[sheet.title] = _as_text(sheet.iter_rows(values_only=True))
-        except Exception as error:  # damage shows in zip, zlib, XML or openpyxl's own errors
-            raise FlowemgError(
-                f"this Excel file is cut off or damaged ({error}). Save it again."
-            ) from None
+    # Its warnings are of styles and the like, which do not matter here.
+    with damaged("Excel"), path.open("rb") as file, warnings.catch_warnings(action="ignore"):
+        unpacked = sum(member.file_size for member in ZipFile(file).filelist)
+        check_loadable(path.stat().st_size, unpacked)
+        sheets = {}
+        for sheet in openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets:
+            sheet.reset_dimensions()  # some programs state too few rows
+            sheets[sheet.title] = _as_text(sheet.iter_rows(values_only=True), unpacked)
     if not sheets:
         raise FlowemgError("it has no sheet of cells. Give another file.")
     title = max(sheets, key=lambda name: (sheets[name][0], len(sheets[name][1])))
@@ -48,10 +50,18 @@ def open_xlsx(path: Path, hints: Hints) -> Contents:
     return Contents([replace(table, notes=[*notes, *table.notes]) for table in tables])
 
 
-def _as_text(rows: Iterable[Sequence[object]]) -> tuple[int, bytes]:
+def _as_text(rows: Iterable[Sequence[object]], unpacked: int) -> tuple[int, bytes]:
     """The count of numbers in some rows, and a line of equal width for each."""
-    count, lines = 0, []
+    count, widest, lines = 0, 1, list[tuple[str, int]]()
     for row in rows:
+        widest = max(widest, len(row))
+        if len(lines) * widest > _FREE_CELLS + unpacked:  # a cell that is there takes many bytes
+            raise FlowemgError(
+                "a sheet has cells far outside its table. Delete those, and save it."
+            )
+        if not row:
+            lines.append(("", 0))
+            continue
         count += sum(isinstance(cell, int | float) for cell in row)
         cells = ["" if cell is None else " ".join(str(cell).split()) for cell in row]
         csv.writer(line := io.StringIO(), delimiter="\t", lineterminator="").writerow(cells)

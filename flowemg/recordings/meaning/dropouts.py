@@ -9,6 +9,8 @@ from ...engine.errors import FlowemgError
 from ...engine.streams import Array
 
 _BLOCK = 1 << 16
+_MOST_TIME = 1e20
+"""Above nanoseconds since 1970, and low enough to be squared."""
 
 
 class UnusableTimesError(FlowemgError):
@@ -33,6 +35,8 @@ def measure(column: Iterable[Array]) -> Timing:
     gap_rows, gap_steps = [np.empty(0, np.int64)], [np.empty(0)]
     xx = xy = scatter = count = 0.0
     for first, stamps in _blocks(column):
+        for row in np.flatnonzero(abs(stamps) > _MOST_TIME)[:1]:
+            raise UnusableTimesError(f"row {first + row + 1:,} has the time {stamps[row]:g}")
         rows, steps = _dropouts(stamps, first)
         gap_rows.append(first + rows)
         gap_steps.append(steps)
@@ -43,28 +47,13 @@ def measure(column: Iterable[Array]) -> Timing:
         if x.any():
             xx, xy, count = xx + float(x @ x), xy + float(x @ y), count + len(x)
             scatter += np.square(y - x * (x @ y) / (x @ x)).sum()
-    if not xy > 0:
+    if not xy > xx / _MOST_TIME:
         raise UnusableTimesError("its times do not rise")
     period = float(xy / xx)
     span = period * np.sqrt(12 * xx / min(count, _BLOCK))
     missing = np.maximum(1, np.rint(np.concatenate(gap_steps) / period) - 1)
     doubt = float(4 * np.sqrt(scatter / count) / span)
     return Timing(period, min(doubt + 1e-9, 0.01), np.concatenate(gap_rows), missing)
-
-
-def unwrapped(counter: Iterable[Array]) -> Iterator[Array]:
-    """The counts of a counter that starts again at its top, as if it had run on."""
-    low, high, before, passed = np.inf, -np.inf, np.nan, 0.0
-    for block in counter:
-        known = np.isfinite(block)
-        if len(counts := block[known]):
-            low, high = min(low, counts.min()), max(high, counts.max())
-            turn = high - low + 1
-            # A small step back is a row out of order.
-            added = passed + turn * np.cumsum(np.diff(counts, prepend=before) < -turn / 4)
-            block, before, passed = block.copy(), counts[-1], added[-1]
-            block[known] += added
-        yield block
 
 
 def _blocks(column: Iterable[Array]) -> Iterator[tuple[int, Array]]:
@@ -80,7 +69,9 @@ def _blocks(column: Iterable[Array]) -> Iterator[tuple[int, Array]]:
 
 def _filled(first: int, stamps: Array) -> Iterator[tuple[int, Array]]:
     known = np.flatnonzero(np.isfinite(stamps))
-    if len(known) > 1:
+    if len(known) == len(stamps) > 1:
+        yield first, stamps
+    elif len(known) > 1:
         rows = np.arange(known[0], known[-1] + 1)
         yield first + int(known[0]), np.interp(rows, known, stamps[known])
 

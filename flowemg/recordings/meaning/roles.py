@@ -1,7 +1,6 @@
 """Decides what each column of a table is: time, index, label, target or signal."""
 
 import re
-import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
@@ -10,8 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from ...engine.errors import FlowemgError, listed, suggest, warn
-from ...engine.streams import NO_LABEL, Array
-from ..table import Column, Table, time_unit
+from ...engine.streams import Array
+from ..names import time_unit
+from ..table import Column, Table
 
 Pick = str | int
 """A column's name, a glob pattern, or its position from 1."""
@@ -169,14 +169,3 @@ def _numeric(columns: dict[int, Column]) -> dict[int, Column]:
             what = "holds no numbers" if column.unusable == "text" else f"is {column.unusable}"
             raise FlowemgError(f'the column "{column.name}" {what}. Choose another.')
     return columns
-
-
-def label_text(cell: object) -> str:
-    """The class that a cell names. 3.0 is "3"."""
-    text = (cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell)).strip()
-    if cell is None or text.lower() == "nan":
-        return NO_LABEL
-    if re.fullmatch(r"-?\d+[.,]\d*(e[+-]?\d\d?)?", text, re.IGNORECASE):
-        number = float(text.replace(",", "."))
-        return str(int(number)) if number.is_integer() else text
-    return unicodedata.normalize("NFC", text)

@@ -6,9 +6,10 @@ from pathlib import Path
 
 from ...engine.errors import FlowemgError, listed, warn
 from ...engine.streams import Stream
+from ..names import distinct
 from ..table import Column, Contents, Table
 from .roles import Pick, assign, pick_columns
-from .table_streams import distinct, event_stream, table_streams
+from .table_streams import event_stream, table_streams
 from .timing import Rates
 from .views import find_signal, remaining_views, target_views
 
@@ -60,7 +61,7 @@ def file_streams(
             streams |= table_streams(path, table, roles, "emg", rates, unit)
             continue
         roles = assign(path, table, None, column, {})
-        shared = rates if not (table.rate or roles.time) else (None, None, None)
+        shared = rates if not (table.rate or roles.time) else Rates()
         free = distinct(["emg", "label", *streams, name])[-1]
         more = table_streams(path, table, roles, free, shared, None)
         streams = streams | more if name == labelled else streams | (more | streams)

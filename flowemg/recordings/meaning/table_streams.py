@@ -1,18 +1,18 @@
 """Turns one table of a file into streams."""
 
-from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from ...engine.errors import listed, located, warn
-from ...engine.files import explained
+from ...engine.errors import FlowemgError, listed, warn
 from ...engine.streams import Array, Chunk, Spec, Stream
 from ...engine.units import unit_factor
-from ..table import SECONDS, Column, Table
-from .roles import Roles, label_text
+from ..damage import reading
+from ..names import SECONDS, distinct, label_text
+from ..table import Column, Table
+from .roles import Roles
 from .timing import Clock, Rates, settle
 
 
@@ -24,7 +24,7 @@ def table_streams(
     if roles.time and not roles.streams:  # events alone need no rate
         times = partial(_stamps, table, *roles.time)
     else:
-        clock = settle(path, table, roles, *rates)
+        clock = settle(path, table, roles, rates)
         notes, times = clock.notes + notes, partial(_ticks, clock)
         for role, chosen in roles.streams.items():
             own, columns = name if role == "emg" else role, list(chosen.values())
@@ -43,20 +43,12 @@ def table_streams(
 
 
 def event_stream(name: str, events: Chunk, origin: float) -> Stream:
+    if not np.isfinite(events.times).all():
+        raise FlowemgError(f'an event of "{name}" has no valid time. Mend it, or export it again.')
     order = np.argsort(events.times, kind="stable")
     labels = np.array([str(label) for label in events.data], object)
     chunk = Chunk(labels[order], np.asarray(events.times, np.float64)[order] - origin)
     return Stream(Spec(None, classes=(), name=name), lambda: iter([chunk]))
-
-
-def distinct(names: Iterable[str]) -> tuple[str, ...]:
-    """The names, with repeats numbered."""
-    seen, result = Counter[str](), list[str]()
-    for name in names:
-        while not seen[name] or name + f"_{seen[name]}" * (seen[name] > 1) in result:
-            seen[name] += 1
-        result.append(name + f"_{seen[name]}" * (seen[name] > 1))
-    return tuple(result)
 
 
 def common_unit(path: Path, columns: Sequence[Column], given: str | None) -> str | None:
@@ -77,7 +69,7 @@ def _mixed_units(columns: Sequence[Column]) -> list[str]:
 
 def _samples(path: Path, table: Table, columns: Sequence[int], clock: Clock) -> Iterator[Chunk]:
     row = 0
-    with explained(path, "read"), located(path):
+    with reading(path):
         for block in table.numbers(columns):
             if len(block):
                 yield Chunk(block, clock.times(np.arange(row, row + len(block))))
@@ -101,6 +93,8 @@ def _stamps(table: Table, column: int, unit: str | None) -> Callable[[Array], Ar
             while row >= first + len(held):
                 first, held = first + len(held), next(blocks)
             found[index] = held[row - first]
+        for row in rows[~np.isfinite(found - origin)][:1]:
+            raise FlowemgError(f"the event in row {row + 1:,} has no time. Give it one.")
         return np.asarray(table.start + (found - origin) * SECONDS[unit or "s"])
 
     return times
@@ -110,7 +104,7 @@ def _changes(
     path: Path, table: Table, column: int, start_clock: Callable[[], Callable[[Array], Array]]
 ) -> Iterator[Chunk]:
     row, current = 0, None
-    with explained(path, "read"), located(path):
+    with reading(path):
         times = start_clock()
         for cells in table.cells(column):
             rows, names = [], []

@@ -10,18 +10,34 @@ import numpy as np
 
 from ...engine.binding import RATE_TOLERANCE
 from ...engine.errors import FlowemgError, warn
+from ...engine.limits import MOST_RATE
 from ...engine.streams import Array
-from ..table import SECONDS, Table
+from ..names import SECONDS
+from ..table import Table
 from .dropouts import Timing, UnusableTimesError, measure
 from .roles import Roles
 
-Rates = tuple[float | None, float | None, float | None]
-"""The rate that overrules a file, the one that yields to it, and the last resort."""
-
+_FROM_TIMES = "comes from the time column"
 _SMOOTHING = 2.0
 """The seconds over which the jitter of stamps is averaged."""
 _MOST_DRIFT = 1.4
 """Rows that are further apart than this many periods would soon count as lost."""
+
+
+@dataclass(frozen=True)
+class Rates:
+    """What the caller says of the rate."""
+
+    given: float | None = None
+    """Overrules the file."""
+    nominal: float | None = None
+    """Yields to the file."""
+    default: float | None = None
+    """The last resort."""
+
+    @property
+    def expected(self) -> float | None:
+        return self.given or self.nominal or self.default
 
 
 @dataclass(frozen=True)
@@ -45,17 +61,29 @@ class Clock:
         return self.start + rows / self.rate
 
 
-def settle(
-    path: Path,
-    table: Table,
-    roles: Roles,
-    rate: float | None,
-    nominal_rate: float | None,
-    default_rate: float | None,
-) -> Clock:
+def settle(path: Path, table: Table, roles: Roles, rates: Rates) -> Clock:
+    """The clock of a table's rows."""
+    if table.rate is not None and not _is_rate(table.rate):
+        if not rates.given:
+            raise FlowemgError(f"it states a rate of {table.rate:g} Hz. Mend that, or pass --rate.")
+        warn(f"{path} states {table.rate:g} Hz, but the given {rates.given:g} Hz is used.")
+        table = replace(table, rate=None)
+    if not math.isfinite(table.start):
+        raise FlowemgError("its first row has no valid time. Mend it, or export it again.")
     if table.stamps is not None and len(table.stamps) > 1:
-        return _stamped(path, table, table.stamps, rate)
-    return replace(_steady(path, table, roles, rate, nominal_rate, default_rate), start=table.start)
+        clock = _stamped(path, table, table.stamps, rates.given)
+    else:
+        clock = replace(_steady(path, table, roles, rates), start=table.start)
+    if not _is_rate(clock.rate):
+        raise FlowemgError(
+            f"a rate of {clock.rate:g} Hz is outside the limits, {1 / MOST_RATE:g} to "
+            f"{MOST_RATE:,} Hz. Give the true one with --rate."
+        )
+    return clock
+
+
+def _is_rate(rate: float) -> bool:
+    return 1 / MOST_RATE <= rate <= MOST_RATE
 
 
 def _stamped(path: Path, table: Table, stamps: Array, rate: float | None) -> Clock:
@@ -64,6 +92,8 @@ def _stamped(path: Path, table: Table, stamps: Array, rate: float | None) -> Clo
     stated = rate or table.rate
     notes = [f"The rate, {stated:g} Hz, {'was given' if rate else 'is stated'}."] if stated else []
     try:
+        if not np.isfinite(stamps).all():
+            raise UnusableTimesError("some times are no numbers")
         timing = measure([stamps])
     except UnusableTimesError as error:
         if not stated:
@@ -100,51 +130,53 @@ def _smoothed(stamps: Array, timing: Timing, rate: float) -> Array:
     return np.concatenate(stretches)
 
 
-def _steady(
-    path: Path,
-    table: Table,
-    roles: Roles,
-    rate: float | None,
-    nominal_rate: float | None,
-    default_rate: float | None,
-) -> Clock:
-    time, stated = roles.time, rate or table.rate
-    timing = time and _timing(path, table, time[0], bool(stated or nominal_rate))
-    measured, unit = None, "s"
-    if time and timing:
-        unit = time[1] or _likely_unit(timing.period, stated or nominal_rate or default_rate)
+def _steady(path: Path, table: Table, roles: Roles, rates: Rates) -> Clock:
+    """Rows on an even grid, with the dropouts that a time column or a counter shows."""
+    timing, measured, guessed_unit = None, None, None
+    optional = bool(rates.given or table.rate or rates.nominal)
+    if roles.time and (timing := _timing(path, table, roles.time[0], optional)):
+        expected = rates.given or table.rate or rates.expected
+        unit = roles.time[1] or (guessed_unit := _likely_unit(timing.period, expected))
         measured = _roundest(1 / (timing.period * SECONDS[unit]), timing.doubt)
-    if nominal_rate and not rate:
-        if _differ(nominal_rate, own := table.rate or measured or nominal_rate):
-            warn(f"{path}: its own rate, {own:g} Hz, is used in place of {nominal_rate:g} Hz.")
-        else:
-            stated = rate = nominal_rate
-    notes = [f"The rate, {stated:g} Hz, {'was given' if rate else 'is stated'}."] if stated else []
-    if rate and table.rate and _differ(rate, table.rate):
-        warn(f"{path} states {table.rate:g} Hz, but the given {rate:g} Hz is used.")
-    if time and measured:
-        if not stated:
-            notes = [f"The rate, {measured:g} Hz, comes from the time column."]
-        elif _differ(stated, measured):
-            warn(f"{path}: its times give {measured:g} Hz, but the stated {stated:g} Hz is used.")
-        if not time[1]:
-            notes.append(f"The time column states no unit, and is taken to be in {unit}.")
-            if unit != "s" and not stated:
-                warn(
-                    f"{path}: its times are taken to be in {unit}, which gives {measured:g} Hz. "
-                    "If that is wrong, pass --rate."
-                )
-    if not (settled := stated or measured or default_rate):
-        raise FlowemgError("it does not state its sampling rate. Give it, as in --rate 1000.")
-    if not (stated or measured):
-        warn(f"{path} states no rate, so it takes the model's, {settled:g} Hz. Or pass --rate.")
-        notes = [f"The rate, {settled:g} Hz, is the model's."]
+    rate, origin = _chosen_rate(path, rates, table.rate, measured)
+    notes = [f"The rate, {rate:g} Hz, {origin}."]
+    if guessed_unit:
+        notes.append(f"The time column states no unit, and is taken to be in {guessed_unit}.")
+        if guessed_unit != "s" and origin == _FROM_TIMES:
+            warn(
+                f"{path}: its times are taken to be in {guessed_unit}, which gives {rate:g} Hz. "
+                "If that is wrong, pass --rate."
+            )
     if not (timing := timing or _counted(table, roles.counters)):
-        return Clock(settled, notes)
+        return Clock(rate, notes)
     lost = np.r_[0, np.cumsum(timing.gap_sizes)]
     if lost[-1]:
         notes.append(f"Dropouts: {len(lost) - 1:,}, with {lost[-1]:,.0f} samples missing.")
-    return Clock(settled, notes, timing.gap_rows, lost)
+    return Clock(rate, notes, timing.gap_rows, lost)
+
+
+def _chosen_rate(
+    path: Path, rates: Rates, stated: float | None, measured: float | None
+) -> tuple[float, str]:
+    """The rate that counts, and where it comes from. Warns of each one that it overrules."""
+    given = rates.given
+    if rates.nominal and not given:
+        if _differ(rates.nominal, own := stated or measured or rates.nominal):
+            warn(f"{path}: its own rate, {own:g} Hz, is used in place of {rates.nominal:g} Hz.")
+        else:
+            given = rates.nominal
+    if given and stated and _differ(given, stated):
+        warn(f"{path} states {stated:g} Hz, but the given {given:g} Hz is used.")
+    if rate := given or stated:
+        if measured and _differ(rate, measured):
+            warn(f"{path}: its times give {measured:g} Hz, but the stated {rate:g} Hz is used.")
+        return rate, "was given" if given else "is stated"
+    if measured:
+        return measured, _FROM_TIMES
+    if not rates.default:
+        raise FlowemgError("it does not state its sampling rate. Give it, as in --rate 1000.")
+    warn(f"{path} states no rate, so it takes the model's, {rates.default:g} Hz. Or pass --rate.")
+    return rates.default, "is the model's"
 
 
 def _counted(table: Table, counters: Sequence[int]) -> Timing | None:
@@ -157,11 +189,11 @@ def _counted(table: Table, counters: Sequence[int]) -> Timing | None:
     return None
 
 
-def _timing(path: Path, table: Table, column: int, stated: bool) -> Timing | None:
+def _timing(path: Path, table: Table, column: int, optional: bool) -> Timing | None:
     try:
         return measure(block[:, 0] for block in table.numbers([column]))
     except UnusableTimesError as error:
-        if not stated:
+        if not optional:
             raise FlowemgError(f"{error}. Mend the times, or pass --rate to do without.") from None
         warn(f"{path}: {error}, so the time column is not used.")
         return None

@@ -8,8 +8,9 @@ import numpy as np
 
 from ...engine.errors import FlowemgError, listed, suggest
 from ...engine.streams import Chunk, Event, Spec, Stream
+from ..names import label_text
 from ..table import Column
-from .roles import Pick, label_text, pick_columns
+from .roles import Pick, pick_columns
 
 
 @dataclass(frozen=True)

@@ -1,15 +1,19 @@
 """Turns a column of clock times, with or without dates, into seconds."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from datetime import datetime
+from itertools import repeat
 
 import numpy as np
 import pyarrow as pa
 
 from ...engine.errors import FlowemgError
 from ...engine.streams import Array
+from ..meaning.roles import stated_time_unit
+from ..table import Column, Table
 
 _CLOCK = (
     r"(?i)^\s*(?P<date>[^:]*?\d[T ,_]+)?(?:(?P<hour>\d+):)?(?P<minute>\d\d?):(?P<second>\d\d?)"
@@ -20,17 +24,38 @@ _DATES = ("%Y %m %d", "%d %m %Y", "%m %d %Y", "%d %m %y", "%m %d %y", "%d %b %Y"
 _HOUR, _DAY = 3600, 86400
 
 
-def is_clock(cell: str) -> bool:
+def with_clock(table: Table, rows: Sequence[Sequence[str]], say: Callable[[str], None]) -> Table:
+    """A table whose column of clock times is in seconds, unless another column is already."""
+    texts = {
+        index: [row[index] for row in rows[:32] if row[index]]
+        for index, column in enumerate(table.columns)
+        if column.unusable == "text"
+    }
+    clocks = [i for i, cells in texts.items() if 2 * sum(map(_is_clock, cells)) > len(cells)]
+    if not clocks or any(stated_time_unit(column) is not None for column in table.columns):
+        return table
+    clock = max(clocks, key=lambda index: len(set(texts[index])))
+    dates = [i for i in (clock - 1, clock + 1) if texts.get(i) and _days(texts[i][0])][:1]
+
+    def values() -> Iterator[Array]:
+        days: Iterator[Array | None] = table.cells(dates[0]) if dates else repeat(None)
+        return _seconds(zip(table.cells(clock), days, strict=False), say)
+
+    columns = list(table.columns)
+    columns[clock] = Column(columns[clock].name or "time", "s")
+    for index in dates:
+        columns[index] = replace(columns[index], unusable="the date")
+    notes = [*table.notes, f'The column "{columns[clock].name}" is read as clock times.']
+    return replace(table.with_computed(clock, values), columns=columns, notes=notes)
+
+
+def _is_clock(cell: str) -> bool:
     """Whether a cell is a time to the second or finer. "12:30" may be hours and minutes."""
     match = re.match(_CLOCK, cell)
     return bool(match and (match["hour"] or match["fraction"]))
 
 
-def is_date(cell: str) -> bool:
-    return bool(_days(cell))
-
-
-def seconds(
+def _seconds(
     blocks: Iterable[tuple[Array, Array | None]], say: Callable[[str], None]
 ) -> Iterator[Array]:
     """Seconds since the first midnight, from blocks of times and of their dates, if apart."""

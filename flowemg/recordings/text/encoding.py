@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import io
+import os
 import re
 import zlib
 from collections.abc import Iterator
@@ -12,6 +13,7 @@ from typing import TextIO
 
 from ...engine.errors import FlowemgError
 from ...engine.files import decode
+from ..limits import MOST_LINE_LENGTH, check_inflation
 
 _GZIP = b"\x1f\x8b\x08"
 
@@ -39,19 +41,39 @@ def is_text(start: bytes) -> bool:
     return 3 * plain > len(text) and not re.search(r"[\x00-\x08\x0e-\x1f]", text)
 
 
+class _Unzipped(gzip.GzipFile):
+    """Counts what comes out, as the size that a gzip file states wraps at 4 GB."""
+
+    def read1(self, size: int = -1) -> bytes:
+        check_inflation(self.tell(), os.fstat(self.fileno()).st_size)
+        return super().read1(size)
+
+
+class _Text(io.TextIOWrapper):
+    """Refuses an endless line, also in a loop over its lines."""
+
+    def readline(self, size: int = MOST_LINE_LENGTH, /) -> str:  # type: ignore[override]
+        if len(line := super().readline(size)) == MOST_LINE_LENGTH:
+            raise FlowemgError(
+                f"it has a line of over {MOST_LINE_LENGTH:,} characters. "
+                "Give a row for each sample and a column for each channel."
+            )
+        return line
+
+
 @contextmanager
 def open_lines(path: Path) -> Iterator[TextIO]:
     with path.open("rb") as file:
         zipped = file.read(3) == _GZIP
     try:
-        with gzip.GzipFile(path) if zipped else path.open("rb") as raw:
+        with _Unzipped(path) if zipped else path.open("rb") as raw:
             mark = raw.read(2)
             raw.seek(0)
             if mark in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE):
-                yield io.TextIOWrapper(raw, "utf-16", "replace")
+                yield _Text(raw, "utf-16", "replace")
             elif b"\0" in mark:
-                yield io.TextIOWrapper(raw, "utf-16-le" if mark[0] else "utf-16-be", "replace")
+                yield _Text(raw, "utf-16-le" if mark[0] else "utf-16-be", "replace")
             else:
-                yield io.TextIOWrapper(raw, "utf-8-sig", "flowemg-cp1252")
+                yield _Text(raw, "utf-8-sig", "flowemg-cp1252")
     except (EOFError, zlib.error, gzip.BadGzipFile):
         raise FlowemgError("this gzip file is cut off or damaged. Copy it again.") from None

@@ -1,6 +1,7 @@
 """Works out how a text table is laid out, from its first lines."""
 
 import csv
+import math
 import re
 from collections import Counter
 from collections.abc import Sequence
@@ -8,7 +9,9 @@ from dataclasses import dataclass
 from itertools import islice
 
 from ...engine.errors import FlowemgError
-from ..table import UNIT, Column
+from ..limits import check_width
+from ..names import UNIT
+from ..table import Column
 
 _COMMENT = re.compile(r"\s*(%|//|#(?!N/A|[A-Z/0]+[!?]|#+[,;\t]))")  # but no spreadsheet error
 MISSING = ("", "NA", "N/A", "n/a", "#N/A", "null", "NULL", "None")
@@ -72,23 +75,23 @@ def sniff(lines: Sequence[str], separator: str = "") -> Layout:
     if not rows:
         raise FlowemgError("it holds no rows of numbers. Give a table with a row for each sample.")
     count = max(Counter(map(len, rows)).items(), key=lambda item: item[::-1])[0]
+    check_width(count)
     rows = [row for row in rows if len(row) == count]
     numeric = [_balance(column) >= 0 or any(map(is_number, column[:1])) for column in _by(rows)]
     width = max(map(_extent, rows))
     skip, names, units = _header(lines, separator, numeric[:width])
     body = [line for line in lines[skip:] if line.strip(",;\t ")] if count > width else []
     width = max(width, min(count, _extent(names)), *(_extent(split(b, separator)) for b in body), 1)
-    columns = []
+    columns, below = [], list[list[str]]()
     for index, values in enumerate(_by(rows)[:width]):
         unusable = "" if numeric[index] else "text"
         if not any(values):
-            below = (split(line, separator)[index : index + 1] for line in lines[skip:])
-            first = next((cell[0] for cell in below if any(cell)), None)
+            below = below or [split(line, separator) for line in lines[skip:]]
+            first = next((row[index] for row in below if any(row[index : index + 1])), None)
             unusable = "empty" if first is None else "text" * (_balance([first]) < 0)
         name, unit = ("".join(row[index : index + 1]) for row in (names, units))
         columns.append(Column.headed(unguarded(name), unit.strip("()[] "), unusable))
-    marks = "".join(cell for row in rows for cell in row if is_number(cell))
-    decimal = "." if "." in marks else "," if "," in marks else ""
+    decimal = decimal_mark(rows)
     above = lines[skip - 1] if skip and separator != " " else ""
     headings = 0 if is_filler(above, separator) else _extent(split(above, separator))
     # One heading over two columns of whole numbers may be one column with decimal commas.
@@ -189,7 +192,24 @@ def _counts_up(cells: Sequence[str], below: Sequence[str], separator: str) -> bo
 
 def _stated_rate(lines: Sequence[str]) -> float | None:
     for line in lines:
-        if match := _RATE.search(line):
+        joined = re.sub(
+            r"(?<!\d)(\d{1,2})[ '\xa0\u202f](?=\d{3}\W*hz)", r"\1", line, flags=re.I
+        )  # 2 000 Hz
+        if match := _RATE.search(joined):
             kilo = (match[1] or match[3] or "").lower() == "khz"
             return float(match[2].replace(",", ".")) * (1000 if kilo else 1) or None
     return None
+
+
+def cell_value(cell: str) -> float:
+    """The number in a cell, with either decimal mark; NaN if there is none."""
+    try:
+        return float(cell.replace(",", ".").replace("−", "-"))
+    except ValueError:
+        return math.nan
+
+
+def decimal_mark(rows: Sequence[Sequence[str]]) -> str:
+    """The mark that the numbers among these cells have; empty if they are all whole."""
+    numbers = "".join(cell for row in rows for cell in row if is_number(cell))
+    return "." if "." in numbers else "," if "," in numbers else ""

@@ -1,4 +1,4 @@
-"""Delimited text. pyarrow parses each block; one that it refuses is gone through line by line."""
+"""The rows of a text table. pyarrow parses each block; one that it refuses goes line by line."""
 
 import re
 from collections import deque
@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager, suppress
 from contextvars import copy_context
-from itertools import islice
 from pathlib import Path
 from typing import TextIO
 
@@ -14,83 +13,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from ...engine.errors import FlowemgError, warn
+from ...engine.errors import FlowemgError
 from ...engine.streams import Array
-from ..table import Contents, Hints, Table
-from .encoding import is_text, open_lines
-from .layout import MISSING, Layout, is_filler, is_number, sniff, split, unguarded
-from .special_columns import split_by_rate, with_clock, with_counters_unwrapped
-
-__all__ = ["first_lines", "is_text", "open_text", "text_table", "text_tables"]
+from .layout import MISSING, Layout, cell_value, is_filler, is_number, split, unguarded
 
 Opener = Callable[[Path], AbstractContextManager[TextIO]]
 
-_HEAD = 1 << 16
 _BLOCK = 1 << 20
-_LONGEST_LINE = 1 << 22
 _PASSED_OVER = "rows with no values were passed over. Write NaN for a missing sample."
-
-
-def first_lines(path: Path, opener: Opener = open_lines) -> list[str]:
-    """Enough whole lines to show how a file is laid out."""
-    with opener(path) as file:
-        text = file.read(_HEAD)
-        while text.count("\n") < 500 and len(text) < _LONGEST_LINE and (more := file.read(_HEAD)):
-            text += more
-        lines = text.rstrip("\0\x1a").split("\n")
-        return lines[:-1] if file.read(1) else lines
-
-
-def open_text(path: Path, hints: Hints) -> Contents:
-    return Contents(text_tables(path))
-
-
-def text_tables(path: Path, opener: Opener = open_lines, separator: str = "") -> list[Table]:
-    """The tables, one for each rate, in a text whose layout must be worked out."""
-    lines = first_lines(path, opener)
-    layout = sniff(lines, separator)
-    rows = _first_rows(layout, lines, 1000)
-    table = text_table(path, layout, lines, opener)
-    return split_by_rate(with_clock(table, rows, _warner(path)), rows)
-
-
-def text_table(
-    path: Path, layout: Layout, lines: Sequence[str], opener: Opener = open_lines
-) -> Table:
-    """The table in a file whose layout is known, and which starts with `lines`."""
-    rows, width = _Rows(path, layout, opener), len(layout.columns)
-    first = _first_rows(layout, lines, 32)
-    head = np.array([[_value(cell) for cell in cells] for cells in first]).reshape(-1, width)
-    if layout.misfit:
-        warn(f"{path}: line {layout.skip} does not fit the {width} columns below it. Check it.")
-    notes = [f"The rows start at line {layout.skip + 1}."] * (layout.skip > 1)
-    table = Table(layout.columns, rows.numbers, rows.cells, head, layout.rate, notes)
-    return with_counters_unwrapped(table)
-
-
-def _first_rows(layout: Layout, lines: Sequence[str], count: int) -> list[list[str]]:
-    body = (line for line in lines[layout.skip :] if not is_filler(line, layout.separator))
-    rows, width = (split(line, layout.separator) for line in body), len(layout.columns)
-    return [cells[:width] for cells in islice(rows, count) if len(cells) >= width]
-
-
-def _warner(path: Path) -> Callable[[str], None]:
-    """Warns once of each thing, however many passes are made."""
-    said = set[str]()
-
-    def say(message: str) -> None:
-        if message not in said:
-            said.add(message)
-            warn(f"{path}: {message}")
-
-    return say
-
-
-def _value(cell: str) -> float:
-    try:
-        return float(cell.replace(",", ".").replace("−", "-"))
-    except ValueError:
-        return np.nan
 
 
 class _Block:
@@ -124,9 +54,13 @@ class _Block:
         return pa.StringArray.from_buffers(len(bounds) - 1, *buffers)
 
 
-class _Rows:
-    def __init__(self, path: Path, layout: Layout, opener: Opener) -> None:
-        self._path, self._layout, self._open, self._say = path, layout, opener, _warner(path)
+class Rows:
+    """Passes over the columns of a text whose layout is known."""
+
+    def __init__(
+        self, path: Path, layout: Layout, opener: Opener, say: Callable[[str], None]
+    ) -> None:
+        self._path, self._layout, self._open, self._say = path, layout, opener, say
 
     def numbers(self, picked: Sequence[int]) -> Iterator[Array]:
         """Blocks are parsed on other threads while the next is read."""
@@ -164,7 +98,7 @@ class _Rows:
         with self._open(self._path) as file:
             for _ in range(self._layout.skip):
                 file.readline()
-            pieces = iter(lambda: file.read(_BLOCK) + file.readline(_LONGEST_LINE), "")
+            pieces = iter(lambda: file.read(_BLOCK) + file.readline(), "")
             line, text = self._layout.skip + 1, next(pieces, "")
             for more in pieces:
                 if len(more) < _BLOCK:  # the end, whose last line is judged by those above it
@@ -172,8 +106,6 @@ class _Rows:
                     continue
                 block = _Block(line, text)
                 line += len(block.starts) - 1
-                if not text.endswith("\n"):
-                    raise FlowemgError(f"line {line} has no end. Give a row for each sample.")
                 yield block
                 text = more
             yield _Block(line, self._without_cut_line(line, text.rstrip("\0\x1a")) + "\n")
@@ -223,6 +155,8 @@ class _Rows:
                 decimal_point=layout.decimal or ".",
             ),
         )
+        if b'"' in block.data and len(table) != np.count_nonzero(np.diff(block.starts) > 1):
+            raise pa.ArrowInvalid("a stray quote has joined rows")
         return [table.column(name).to_numpy() for name in wanted]
 
     def _split(self, line: int, text: str) -> Iterator[tuple[int, list[str]]]:
@@ -240,7 +174,7 @@ class _Rows:
     def _number(self, cell: str, line: int, column: int) -> float:
         foreign = {".": ",", ",": "."}.get(self._layout.decimal)
         if cell in MISSING or (is_number(cell) and not (foreign and foreign in cell)):
-            return _value(cell)
+            return cell_value(cell)
         raise FlowemgError(
             f'line {line}, column {column + 1}: "{cell[:40]}" is not a number like the others. '
             "Mend it, or empty the cell if the sample is missing."

@@ -1,7 +1,10 @@
+from pathlib import Path
+
 import h5py
 import numpy as np
 import pytest
-from scipy.io import savemat
+from scipy.io import matlab, savemat
+from scipy.sparse import eye
 
 from flowemg import FlowemgError, read
 
@@ -116,3 +119,33 @@ def test_pickles_are_not_loaded(tmp_path):
     np.savez(path := tmp_path / "a.npz", emg=EMG.astype(object))
     with pytest.raises(FlowemgError, match="pickled"):
         read(path)
+
+
+@pytest.mark.parametrize("packed", [False, True])
+@pytest.mark.parametrize("dtype", ["i1", "u1", "i2", "u2", "i4", "u4", "i8", "u8", "f4", "f8"])
+def test_matlab_types_and_nesting(tmp_path, dtype, packed):
+    counts, runs = (abs(EMG) * 20).astype(dtype), np.zeros((1, 2), [("emg", "O"), ("fs", "O")])
+    runs[0] = [(counts[:9], 100), (counts, 200)]
+    tree = {"runs": runs, "names": ["µ1", "β22", "c"], "z": EMG * 1j, "s": eye(9), "none": []}
+    savemat(path := tmp_path / "a.mat", tree, do_compression=packed)
+    emg = read(path, stream="runs/2/emg").streams["emg"]
+    assert (emg.spec.rate, emg.spec.channels) == (200, ("µ1", "β22", "c"))
+    np.testing.assert_array_equal(emg.read().data, counts)
+
+
+@pytest.mark.parametrize("kind", ["double", "struct", "cell", "object"])
+def test_files_that_matlab_wrote_agree_with_scipy(kind):
+    """SciPy ships them, in both byte orders and from several versions."""
+    paths = list(Path(matlab.__file__).parent.glob(f"tests/data/test{kind}_[67]*.mat"))
+    if not paths:
+        pytest.skip("this SciPy has no test files")
+    for path in paths:
+        value = matlab.loadmat(path, simplify_cells=True)[f"test{kind}"]
+        if kind == "object":
+            with pytest.raises(FlowemgError, match="no array of samples"):
+                read(path)
+            continue
+        key = {"double": "testdouble", "struct": "doublefield", "cell": "4"}[kind]
+        value = value if kind == "double" else value[3 if kind == "cell" else key]
+        found = read(path, rate=1, stream=key).streams["emg"].read().data
+        np.testing.assert_array_equal(found, np.atleast_2d(value).T)

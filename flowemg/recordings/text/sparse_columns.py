@@ -1,75 +1,20 @@
-"""Reads the columns of a text table that are no plain numbers: clocks, counters, sparse ones."""
+"""Columns that are filled only every so many rows, as tables at their own rates."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import repeat
 
 import numpy as np
 
 from ...engine.streams import Array
-from ..meaning.dropouts import unwrapped
 from ..meaning.roles import LABELS, is_index, stated_time_unit
-from ..table import SECONDS, Column, Table
-from .clock_times import is_clock, is_date, seconds
+from ..names import SECONDS
+from ..table import Column, Table
 from .layout import MISSING
-
-Rows = Sequence[Sequence[str]]
 
 _BLANK = {"nan", *(word.lower() for word in MISSING)}
 
 
-def _computed(table: Table, column: int, values: Callable[[], Iterator[Array]]) -> Table:
-    """A table with other numbers in one column. They come in the table's own blocks."""
-
-    def numbers(picked: Sequence[int]) -> Iterator[Array]:
-        if column not in picked:
-            return table.numbers(picked)
-        if len(picked) == 1:
-            return (block[:, None] for block in values())
-        others = table.numbers([other for other in picked if other != column])
-        pairs = zip(others, values(), strict=True)
-        return (np.insert(block, picked.index(column), new, axis=1) for block, new in pairs)
-
-    return replace(table, numbers=numbers)
-
-
-def with_counters_unwrapped(table: Table) -> Table:
-    def counts(column: int) -> Callable[[], Iterator[Array]]:
-        return lambda: unwrapped(block[:, 0] for block in table.numbers([column]))
-
-    result = table
-    for index, column in enumerate(table.columns):
-        if not column.unusable and is_index(table, index, column):
-            result = _computed(result, index, counts(index))
-    return result
-
-
-def with_clock(table: Table, rows: Rows, say: Callable[[str], None]) -> Table:
-    """A table whose column of clock times is in seconds, unless another column is already."""
-    texts = {
-        index: [row[index] for row in rows[:32] if row[index]]
-        for index, column in enumerate(table.columns)
-        if column.unusable == "text"
-    }
-    clocks = [i for i, cells in texts.items() if 2 * sum(map(is_clock, cells)) > len(cells)]
-    if not clocks or any(stated_time_unit(column) is not None for column in table.columns):
-        return table
-    clock = max(clocks, key=lambda index: len(set(texts[index])))
-    dates = [i for i in (clock - 1, clock + 1) if texts.get(i) and is_date(texts[i][0])][:1]
-
-    def values() -> Iterator[Array]:
-        days: Iterator[Array | None] = table.cells(dates[0]) if dates else repeat(None)
-        return seconds(zip(table.cells(clock), days, strict=False), say)
-
-    columns = list(table.columns)
-    columns[clock] = Column(columns[clock].name or "time", "s")
-    for index in dates:
-        columns[index] = replace(columns[index], unusable="the date")
-    notes = [*table.notes, f'The column "{columns[clock].name}" is read as clock times.']
-    return replace(_computed(table, clock, values), columns=columns, notes=notes)
-
-
-def split_by_rate(table: Table, rows: Rows) -> list[Table]:
+def split_by_rate(table: Table, rows: Sequence[Sequence[str]]) -> list[Table]:
     """The table, then one for each set of columns that is filled only every so many rows."""
     groups: dict[tuple[int, ...], list[int]] = {}
     columns, dense, times = list(table.columns), False, []
