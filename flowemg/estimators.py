@@ -18,8 +18,9 @@ from .engine.graph import Graph
 from .engine.model_file import load
 from .engine.node import Source
 from .engine.streams import Array, gather
+from .learning.cache import Cache
 from .learning.dataset import Dataset, as_texts
-from .learning.training import train
+from .learning.training import train, unlearned
 from .learning.trial_runner import TrialRunner
 
 __all__ = ["GraphClassifier", "GraphRegressor"]
@@ -49,8 +50,7 @@ class _GraphEstimator(BaseEstimator):  # type: ignore[misc]
 
     def _graph(self) -> Graph:
         graph = self.graph if isinstance(self.graph, Graph) else load(self.graph)
-        graph = graph.without_sinks()
-        graph.nodes = {name: node.copy(learned={}) for name, node in graph.nodes.items()}
+        graph = unlearned(graph.without_sinks())
         graph = graph.with_params(self.changes) if self.changes else graph
         graph = graph.with_outputs([self.output]) if self.output else graph
         if len(graph.outputs) > 1:
@@ -64,7 +64,7 @@ class _GraphEstimator(BaseEstimator):  # type: ignore[misc]
         check_is_fitted(self)
         model: Graph = self.model_
         data, (output,) = Dataset.from_arrays(trials, rate=self.rate), model.outputs
-        runner = TrialRunner(model, data, {})
+        runner = TrialRunner(model, data, Cache())
         for name in model.needed([output]):
             runner.add(model.nodes[name])
         if (spec := runner.plan.spec(output)).form != self._form:

@@ -11,12 +11,13 @@ import numpy as np
 
 from ..engine.errors import FlowemgError
 from ..engine.graph import Graph
+from ..learning.cache import Cache
 from ..learning.cutting import in_memory
 from ..learning.dataset import LABEL, Dataset, Split, Trial, natural
 from ..learning.evaluation import Results, summarised, validation_loss
 from ..learning.splits import RANDOM_WINDOWS, Fold, folds, settled, validation
 from ..learning.training import Progress
-from ..learning.trial_runner import Cache, TrialRunner
+from ..learning.trial_runner import TrialRunner
 from ..nodes import Features, Input, Select, Window
 from .table import Table
 
@@ -104,7 +105,7 @@ def leading_channels(dataset: Dataset, by: str) -> Table:
     dataset.values(by)  # refuses an unknown field
     ssa = Features(["ssa"], name="ssa")
     graph = Graph(Input(name="emg") >> Window("150 ms", hop="100 ms") >> ssa)
-    runner = TrialRunner(graph, dataset, cache := Cache())
+    runner = TrialRunner(graph, dataset, Cache(most_bytes=0))
     for node in graph.nodes.values():
         runner.add(node)
     names, target = runner.plan.specs["emg"].channels, runner.target("ssa", LABEL)
@@ -116,7 +117,6 @@ def leading_channels(dataset: Dataset, by: str) -> Table:
                 values = {**trial.fields, "class": label}
                 leaders = sums.data[labels.data == label].argmax(axis=1).tolist()
                 counts[tuple(values.get(field, "") for field in fields)].update(leaders)
-        cache.clear()
     rows = []
     for key in sorted(counts, key=lambda key: list(map(natural, key))):
         led = counts[key]

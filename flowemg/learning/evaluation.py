@@ -13,12 +13,13 @@ from ..engine.errors import FlowemgError, listed, warn
 from ..engine.graph import Graph
 from ..engine.streams import Spec, gather
 from . import metrics
+from .cache import Cache
 from .dataset import Dataset, Split
 from .metrics import Prediction
 from .splits import Fold, as_dict, folds, settled
 from .targets import scored_targets
 from .training import Progress, fit
-from .trial_runner import Cache, TrialRunner
+from .trial_runner import TrialRunner
 
 
 class Score(NamedTuple):
@@ -81,13 +82,14 @@ def evaluate_each(
     split = settled(dataset, split)
     all_folds, results, done = folds(dataset, split), [Results() for _ in graphs], 0
     for _, group in groupby(all_folds, key=lambda fold: fold.group):
-        cache: Cache = {}
+        cache = Cache()
         for fold in group:
             for graph, result in zip(graphs, results, strict=True):
                 if progress:
                     progress("Evaluating", done, len(all_folds) * len(graphs))
                 result.add(graph, fold, cache)
                 done += 1
+            cache.forget_unused()
     return [summarised(result, dataset, split) for result in results]
 
 

@@ -42,7 +42,7 @@ def scored_targets(runner: TrialRunner, dataset: Dataset) -> dict[str, str]:
 
 
 def _refuse_leak(runner: TrialRunner, dataset: Dataset, output: str, target: str) -> None:
-    streams = dataset.trials[0].streams()
+    streams = runner.open(dataset.trials[0])
 
     def names(reference: str) -> dict[str, str]:
         sources = _sources_behind(runner.plan, reference)

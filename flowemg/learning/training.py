@@ -9,8 +9,9 @@ from ..engine.errors import FlowemgError, listed, warn
 from ..engine.graph import Graph
 from ..engine.node import Node, Source
 from ..engine.training_set import TrainingSet, TrainingTrial
+from .cache import Cache
 from .dataset import Dataset
-from .trial_runner import Cache, TrialRunner
+from .trial_runner import TrialRunner
 
 Progress = Callable[[str, int, int], None]
 """Told what is being done, how much of it is done, and how much there is."""
@@ -25,7 +26,7 @@ def train(
     the rest keep the very `learned` that they had.
     """
     if start is None:
-        return fit(graph, dataset, {}, progress)
+        return fit(graph, dataset, Cache(), progress)
     return _update(_inheriting(graph, start), dataset, progress)
 
 
@@ -36,10 +37,10 @@ def fit(
     progress: Progress | None = None,
     half: int | None = None,
 ) -> Graph:
+    """Train from scratch, with a cache that other folds share. `half` is `TrialRunner`'s."""
     _require_trials(dataset)
-    model = copy.copy(graph)
-    model.nodes = {name: node.copy(learned={}) for name, node in graph.nodes.items()}
-    model.trained_on, model.read_options = {}, dataset.read_options
+    model = unlearned(graph)
+    model.read_options = dataset.read_options
     runner = TrialRunner(model, dataset, cache, half)
     order = model.needed(model.outputs, training=True)
     for name in order:  # the whole graph is checked before the long work begins
@@ -60,6 +61,14 @@ def fit(
     return model
 
 
+def unlearned(graph: Graph) -> Graph:
+    """A copy of a graph or a model, as it was before any training."""
+    twin = copy.copy(graph)
+    twin.nodes = {name: node.copy(learned={}) for name, node in graph.nodes.items()}
+    twin.trained_on = {}
+    return twin
+
+
 def _excuse_dead_channels(model: Graph, runner: TrialRunner) -> None:
     """A model that has learned without a channel must not go to its safe value for want of it."""
     for name, source in model.sources.items():
@@ -76,8 +85,7 @@ def _inheriting(graph: Graph, start: Graph) -> Graph:
     with start.at():
         if not start.trained_on:
             raise FlowemgError("this is a graph, not a model to start from. Train it first.")
-    model = copy.copy(graph)
-    model.nodes = {name: node.copy(learned={}) for name, node in graph.nodes.items()}
+    model = unlearned(graph)
     model.trained_on, model.read_options = start.trained_on, start.read_options
     needed = graph.needed(graph.outputs, training=True)
     learners = [name for name in needed if graph.nodes[name].trainable]
@@ -99,7 +107,7 @@ def _inheriting(graph: Graph, start: Graph) -> Graph:
 
 def _update(model: Graph, dataset: Dataset, progress: Progress | None) -> Graph:
     _require_trials(dataset)
-    runner, updated = TrialRunner(model, dataset, {}), False
+    runner, updated = TrialRunner(model, dataset, Cache()), False
     for name in model.needed(model.outputs, training=True):
         node = model.nodes[name]
         ready = runner.add(node)

@@ -4,7 +4,7 @@ import hashlib
 import json
 import uuid
 from collections import Counter
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import groupby, pairwise
 
 import numpy as np
@@ -18,28 +18,8 @@ from ..engine.node import Node, Source
 from ..engine.plan import Plan
 from ..engine.step import Step
 from ..engine.streams import NO_LABEL, Array, Chunk, Gap, Spec, Stream, Wire, gather
+from .cache import Cache, Events
 from .dataset import Dataset, Trial
-
-Cache = dict[tuple[Trial, str], list[Chunk | Gap]]
-"""Streams by trial and by a digest of all that made them, so that folds can share them."""
-
-
-class SharedCache(Cache):
-    """Also keeps the streams of some nodes on the way, and forgets the least recently used."""
-
-    def __init__(self, nodes: Collection[str], most_bytes: int = 500_000_000) -> None:
-        self.nodes, self._room = nodes, most_bytes
-
-    def __setitem__(self, key: tuple[Trial, str], events: list[Chunk | Gap]) -> None:
-        self._room += _bytes(self.pop(key, [])) - _bytes(events)
-        super().__setitem__(key, events)
-        while self._room < 0:
-            self._room += _bytes(self.pop(next(iter(self))))
-
-
-def _bytes(events: Sequence[Chunk | Gap]) -> int:
-    overhead = 500
-    return sum(overhead + e.data.nbytes + e.times.nbytes for e in events if isinstance(e, Chunk))
 
 
 class TrialRunner:
@@ -83,7 +63,7 @@ class TrialRunner:
             with self.graph.at(reader):
                 self.plan.spec(target)
             return target
-        if target not in self._open(self._dataset.trials[0]):
+        if target not in self.open(self._dataset.trials[0]):
             with self.graph.at(reader):
                 raise FlowemgError(
                     f'it learns the target "{target}", but the targets of '
@@ -116,23 +96,23 @@ class TrialRunner:
                     elif (kept := _coin(trial, run[0].times) == self._half).any():
                         yield tuple(chunk[kept] for chunk in run)
 
-    def events(self, trial: Trial, references: Sequence[str]) -> list[list[Chunk | Gap]]:
-        board: dict[str, list[Chunk | Gap]] = {}
+    def events(self, trial: Trial, references: Sequence[str]) -> list[Events]:
+        board: dict[str, Events] = {}
         for reference in references:
             self._fill(board, trial, reference)
-            self._cache[trial, self._key(reference)] = board[reference]
+            self._cache.put(trial, self._key(reference), board[reference])
         return [board[reference] for reference in references]
 
     def _key(self, reference: str) -> str:
         return self._digests[node_of(reference)] + reference.partition(".")[2]
 
-    def _fill(self, board: dict[str, list[Chunk | Gap]], trial: Trial, reference: str) -> None:
+    def _fill(self, board: dict[str, Events], trial: Trial, reference: str) -> None:
         if reference in board:
             return
         name = node_of(reference)
         node = self.plan.nodes[name]
-        if (trial, self._key(reference)) in self._cache:
-            board[reference] = self._cache[trial, self._key(reference)]
+        if (kept := self._cache.get(trial, self._key(reference))) is not None:
+            board[reference] = kept
         elif isinstance(node, Source):
             board[reference] = self._read(node, trial, self.plan.specs[name])
         else:
@@ -142,20 +122,20 @@ class TrialRunner:
             with located(trial.origin):
                 Step(self.plan, name, wires).run()
             board[reference] = wires[reference].events
-        if isinstance(self._cache, SharedCache) and name in self._cache.nodes:
-            self._cache[trial, self._key(reference)] = board[reference]
+        if name in self._cache.nodes:
+            self._cache.put(trial, self._key(reference), board[reference])
 
-    def _open(self, trial: Trial) -> Mapping[str, Stream]:
+    def open(self, trial: Trial) -> Mapping[str, Stream]:
         if not self._opened or self._opened[0] is not trial:
             self._opened = trial, trial.streams()
         return self._opened[1]
 
     def _stream(self, source: Source, trial: Trial) -> Stream:
-        streams = self._open(trial)
+        streams = self.open(trial)
         with located(trial.origin):
             return streams[pick_stream(streams, source, self._dataset.targets)]
 
-    def _read(self, source: Source, trial: Trial, expected: Spec) -> list[Chunk | Gap]:
+    def _read(self, source: Source, trial: Trial, expected: Spec) -> Events:
         stream = self._stream(source, trial)
         is_target = source.name not in self.graph.sources  # a force may well rest at one value
         with located(trial.origin):

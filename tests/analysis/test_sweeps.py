@@ -11,8 +11,8 @@ import flowemg
 from flowemg import Chunk, Dataset, FlowemgError, Graph, Node, Split
 from flowemg.analysis.sweeps import workers
 from flowemg.analysis.sweeps.ranking import Variant, ranked
+from flowemg.learning.cache import Cache
 from flowemg.learning.evaluation import Score
-from flowemg.learning.trial_runner import SharedCache
 from flowemg.nodes import Features, Input, Lda, Select, Window
 
 SPLIT = Split("subject", "repetition")
@@ -84,10 +84,10 @@ def test_what_is_upstream_is_computed_once():
 
 
 def test_the_cache_forgets_the_least_recently_used():
-    cache, events = SharedCache((), 40_000), [Chunk(np.zeros((1000, 1)), np.zeros(1000))]
+    cache, events = Cache((), 40_000), [Chunk(np.zeros((1000, 1)), np.zeros(1000))]
     for key in "abac":
-        cache[None, key] = events
-    assert [key for _, key in cache] == ["a", "c"]
+        cache.put(None, key, events)
+    assert [key for key in "abc" if cache.get(None, key)] == ["a", "c"]
 
 
 def test_statistics_and_winner():

@@ -1,6 +1,7 @@
 """What would make a score wrong in silence, and what would make it cost more than it must."""
 
 import pickle
+import weakref
 from dataclasses import replace
 
 import cloudpickle
@@ -9,7 +10,7 @@ import pytest
 
 import flowemg
 from flowemg import Chunk, Dataset, FlowemgError, FlowemgWarning, Graph, Node, Spec, Split, Stream
-from flowemg.nodes import AdaptiveLda, Concatenate, Features, Input, Lda, Ridge, Window
+from flowemg.nodes import AdaptiveLda, Concatenate, Features, Input, Lda, Ridge, Standardize, Window
 
 FRONT = Input(name="emg") >> Window(50) >> Features(["mav"])
 SPLIT = Split(leave_out="repetition")
@@ -91,6 +92,32 @@ def test_a_missing_label_is_no_class(missing):
     with pytest.warns(FlowemgWarning, match="Not trained on.*trial 1"):
         model = flowemg.train(Graph(FRONT >> Lda()), data)
     assert model.nodes["lda"].learned["classes"].tolist() == ["a", "b"]
+
+
+def test_folds_share_their_features_and_let_go_of_their_own_rows():
+    computed, scaled, alive = [], [], []
+
+    class Before(Node):
+        def process(self, chunk):
+            computed.append(len(chunk))
+            return chunk
+
+    class After(Node):
+        def process(self, chunk):
+            scaled.append(weakref.ref(rows := chunk.data.copy()))
+            return Chunk(rows, chunk.times)
+
+    def count(*_):
+        alive.append(sum(rows() is not None for rows in scaled))
+
+    fields = {"subject": np.arange(16) // 2}
+    data = Dataset.from_arrays(
+        [*map(noise, range(16))], rate=1000, labels=[0, 1] * 8, fields=fields
+    )
+    graph = Graph(FRONT >> Before() >> Standardize() >> After() >> Lda())
+    flowemg.evaluate(graph, data, Split(leave_out="subject"), progress=count)
+    assert computed.count(20) <= 16 + 2  # those that the first fold tests on are not kept
+    assert 0 < max(alive) <= 16 < len(scaled) / 4
 
 
 def test_a_recording_is_read_once_for_all_its_cycles():

@@ -11,13 +11,15 @@ import numpy as np
 from ...engine.errors import FlowemgError
 from ...engine.graph import Graph
 from ...engine.streams import Chunk, Event, Watermark, gather
+from ...learning.cache import Cache
 from ...learning.dataset import Dataset
 from ...learning.evaluation import Results, main_metric, summary, validation_loss
 from ...learning.splits import Fold, validation
-from ...learning.trial_runner import Cache, SharedCache, TrialRunner
+from ...learning.trial_runner import TrialRunner
 from .variants import Params, as_json, branching_points, built
 
 TIMED_PARTS, TIMED_CYCLES = 3, 80
+CACHE_BYTES = 500_000_000
 
 Row = dict[str, Any]
 """One variant's result on one subject."""
@@ -43,7 +45,7 @@ class Part:
     """Whether variants are also scored inside each fold's training trials."""
 
     def evaluate(self, graph: Graph, variants: Sequence[Params]) -> Iterator[Outcome]:
-        cache = SharedCache(branching_points(graph, variants[0]))
+        cache = Cache(branching_points(graph, variants[0]), CACHE_BYTES)
         for params in variants:
             outcome = Outcome(as_json(params))
             with warnings.catch_warnings(record=True) as notes:
@@ -84,7 +86,7 @@ class Part:
 
     def evaluate_choices(self, graph: Graph, choices: Sequence[Params]) -> Iterator[Any]:
         """The metrics by subject when each fold uses its own variant."""
-        results, cache = Results(), SharedCache(())
+        results, cache = Results(), Cache(most_bytes=CACHE_BYTES)
         for fold, params in zip(self.folds, choices, strict=True):
             results.add(built(graph, params), fold, cache)
         yield results.scores(self.scored_by)
