@@ -1,37 +1,66 @@
 """How fast files are read, and the peak memory of `flowemg run --fast` on long ones.
 
 The samples are simulated. Each replay is a process of its own; a first second of replay loads the
-libraries, and is not timed. Name some of "speed", "gigabyte" and "scaling" to run only those.
+libraries, and is not timed. Name "speed" or "gigabyte" to run only that part.
 """
 
 import io
+import json
 import subprocess
 import sys
 import tempfile
 import timeit
 from pathlib import Path
+from typing import NamedTuple
 
 import edfio
 import numpy as np
 import pyarrow as pa
-from pyarrow import csv, parquet
+from pyarrow import csv
 
 import flowemg
 
 RATE, CHANNELS = 2048, 8
-SECONDS = (360, 3600)
 GIGABYTE = 10**9
-# The child's own high-water mark: the one that wait4 gives would start from this process's.
+# The child reads its own high-water mark: the one that wait4 gives would start from this process's.
 MEASURED = """
-import contextlib, re, sys, time
+import json, re, sys, time
 from flowemg.cli import main
-for extra in (["--duration", "1s"], []):
-    start = time.perf_counter()
-    with contextlib.suppress(SystemExit):
-        main(sys.argv[1:] + extra)
-peak = re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]
-print(time.perf_counter() - start, peak)
+
+def megabytes(key):
+    return int(re.search(key + r":\\s*(\\d+)", open("/proc/self/status").read())[1]) / 1024
+
+def command(words):
+    try:
+        main(words)
+    except SystemExit as end:
+        if end.code:
+            raise
+
+first, second = json.loads(sys.argv[1])
+command(first)
+held, cpu, wall = megabytes("VmRSS"), time.process_time(), time.perf_counter()
+command(second)
+took = time.perf_counter() - wall, time.process_time() - cpu
+print(json.dumps([*took, megabytes("VmHWM"), cpu, held]))
 """
+
+
+class Cost(NamedTuple):
+    seconds: float
+    cpu_seconds: float
+    peak_mb: float
+    start_cpu_seconds: float
+    start_mb: float
+
+
+def measured(warm_up, command):
+    """What a command costs in a new process, after a small one has loaded the libraries."""
+    both = json.dumps([warm_up, command], default=str)
+    done = subprocess.run([sys.executable, "-c", MEASURED, both], capture_output=True, text=True)
+    if done.returncode:
+        raise RuntimeError(done.stderr)
+    return Cost(*json.loads(done.stdout.splitlines()[-1]))
 
 
 def noise(seconds):
@@ -42,27 +71,10 @@ def as_table(samples):
     return pa.table({f"ch{n + 1}": column for n, column in enumerate(samples.T)})
 
 
-def write(path, samples):
-    table = as_table(samples)
-    if path.suffix == ".csv":
-        csv.write_csv(table, path)
-    elif path.suffix == ".parquet":
-        parquet.write_table(table, path)
-    elif path.suffix == ".npy":
-        np.save(path, samples)
-    else:
-        samples.tofile(path)
-
-
 def replay(model, path):
     command = ["run", model, "--source", path, "--fast", "--out", path.with_name("out.csv")]
     command += ["--dtype", "int16"] * (path.suffix == ".dat")
-    done = subprocess.run(
-        [sys.executable, "-c", MEASURED, *command], check=True, capture_output=True, text=True
-    )
-    *_, seconds, kilobytes = done.stdout.split()
-    assert "decisions" in done.stdout, done.stderr
-    return float(seconds), int(kilobytes) / 1024
+    return measured([*command, "--duration", "1s"], command)
 
 
 def speed(folder, model):
@@ -97,26 +109,13 @@ def gigabyte(folder, model):
             header = header[:236] + b"%-8d" % (60 * repeats) + header[244:]
         with path.open("wb") as file:
             file.writelines([header, *[block] * repeats])
-        seconds, peak = replay(model, path)
-        print(f"| {suffix} | {path.stat().st_size / 1e9:.2f} | {seconds:.0f} | {peak:.0f} |")
+        cost, size = replay(model, path), path.stat().st_size / 1e9
+        print(f"| {suffix} | {size:.2f} | {cost.seconds:.0f} | {cost.peak_mb:.0f} |")
         path.unlink()
 
 
-def scaling(folder, model):
-    samples = noise(SECONDS[-1])
-    print("| format | 6 min: s | MB | 60 min: s | MB | time ratio |\n|---|---|---|---|---|---|")
-    for suffix in ("csv", "parquet", "npy", "dat"):
-        path, runs = folder / f"emg.{suffix}", []
-        for seconds in SECONDS:
-            write(path, samples[: RATE * seconds])
-            runs.append(min(replay(model, path) for _ in range(3)))
-        (short, small), (long, large) = runs
-        cells = f"{short:.2f} | {small:.0f} | {long:.2f} | {large:.0f} | {long / short:.1f}"
-        print(f"| {suffix} | {cells} |", flush=True)
-
-
 def main():
-    parts = {part.__name__: part for part in (speed, gigabyte, scaling)}
+    parts = {part.__name__: part for part in (speed, gigabyte)}
     samples = noise(20)
     holds = [samples[:20_000], samples[20_000:40_000] // 2]
     dataset = flowemg.Dataset.from_arrays(holds, rate=RATE, labels=["strong", "weak"])
