@@ -105,6 +105,7 @@ def _signalled(rig, case, number):
         _content(target) in wanted, f"{target.name} is neither the old file nor a whole new one"
     )
     _require_start_of_signal(rig)
+    return ending
 
 
 def killed(rig, case):
@@ -112,8 +113,8 @@ def killed(rig, case):
 
 
 def terminated(rig, case):
-    _signalled(rig, case, signal.SIGTERM)
-    require_tidy(rig.work)
+    ending = _signalled(rig, case, signal.SIGTERM)
+    require_tidy(rig.work, journals=not ending.printed)  # it may end before its first cycle
 
 
 def _small_disk(size):

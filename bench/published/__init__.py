@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 import flowemg
-from flowemg import Dataset, Evaluation, Graph, Split
+from flowemg import Dataset, Evaluation, Graph, Node, Split
 
 SEEDS = range(5)
 
@@ -37,6 +37,11 @@ def data_folder(name: str) -> Path:
 def gesture_set(name: str) -> Dataset:
     file = Path(__file__).parents[1] / "datasets" / f"{name}.toml"
     return flowemg.load_dataset(file, data_folder(name))
+
+
+def swapped(graph: Graph, **nodes: Node) -> Graph:
+    """The graph with other nodes in the places of those named."""
+    return Graph({n: (nodes.get(n, node), graph.inputs[n]) for n, node in graph.nodes.items()})
 
 
 def over_seeds(graph: Graph, dataset: Dataset, split: Split | None = None) -> list[Evaluation]:

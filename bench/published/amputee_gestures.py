@@ -5,7 +5,7 @@ from itertools import permutations
 from typing import Any
 
 import flowemg
-from flowemg import Dataset, Graph, Node, Split
+from flowemg import Dataset, Graph, Split
 from flowemg.nodes import (
     BpClassifier,
     Concatenate,
@@ -16,17 +16,12 @@ from flowemg.nodes import (
     Standardize,
 )
 
-from . import Row, gesture_set, mean, over_seeds
+from . import Row, gesture_set, mean, over_seeds, swapped
 
 UNIT = "% accuracy"
 OTHER_FEATURES = ("mav", "var", "rms", "wl")
 QUICKER = {"gesture.c": [8, 512, 32768]}
 """The whole search for C would take minutes over all the variants."""
-
-
-def swapped(graph: Graph, **nodes: Node) -> Graph:
-    """The graph with other nodes in the places of those named."""
-    return Graph({n: (nodes.get(n, node), graph.inputs[n]) for n, node in graph.nodes.items()})
 
 
 def with_features(graph: Graph, names: Sequence[str]) -> Graph:

@@ -10,12 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 
 import flowemg
-from bench.datasets import grip_force, pinch_force
 from flowemg import Array, Dataset, Graph
 from flowemg.nodes import BpRegressor
 
-from . import SEEDS, Row, data_folder
-from .amputee_gestures import swapped
+from ..datasets import grip_force, pinch_force
+from . import SEEDS, Row, data_folder, swapped
 
 UNIT = "% of maximum, RMSE"
 SETS = [

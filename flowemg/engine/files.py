@@ -57,6 +57,8 @@ def parse_toml(text: str) -> dict[str, Any]:
             fix = "Give each name only once."
         elif "\\" in str(error) or "hex" in str(error):
             fix = "Write paths with / or between single quotes."
+        elif "\N{NO-BREAK SPACE}" in text:
+            fix += " Retype any no-break spaces, which pasted text brings."
         raise FlowemgError(f"not valid TOML: {error}. {fix}") from None
 
 

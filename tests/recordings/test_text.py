@@ -248,3 +248,10 @@ def test_a_rate_with_its_thousands_set_apart(opened, rate):
 def test_an_event_without_a_time_is_refused(opened):
     with pytest.raises(FlowemgError, match="row 2 has no time"):
         opened("time,label\n0.5,rest\n,grip\n2.5,rest\n")["label"].read()
+
+
+def test_rows_that_start_like_comments_are_not_lost_in_silence(opened):
+    content = "label,a,b\n" + "rest,1,2\n" * 5 + "%MVC 30,3,4\n" + "rest,1,2\n" * 5
+    with pytest.warns(FlowemgWarning, match="quote that cell"):
+        assert len(opened(content)["emg"].read()) == 10
+    assert len(opened(content.replace("%MVC 30", '"%MVC 30"'))["emg"].read()) == 11

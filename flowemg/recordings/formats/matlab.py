@@ -88,10 +88,10 @@ class _Walk:
         kind, size = struct.unpack(self._order + "II", tag)
         self._inflated += size
         check_loadable(self._stored, self._inflated)
-        stream = zlib.decompressobj()
-        data = memoryview(stream.decompress(packed, 8 + size + 8))
-        if not stream.eof:  # only then has the checksum been compared
-            raise ValueError("a variable is not as long as it says")
+        # Asking for more reaches the checksum, which some versions of MATLAB leave out.
+        data = memoryview(zlib.decompressobj().decompress(packed, most := 8 + size + 8))
+        if len(data) == most:
+            raise ValueError("a variable is longer than it says")
         return kind, data[8 : 8 + size]
 
     def _numbers(self, element: Element) -> Array:

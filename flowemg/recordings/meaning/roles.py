@@ -117,6 +117,7 @@ def _steps(table: Table, column: int) -> Array:
     return np.diff(table.head[:, column])
 
 
+@np.errstate(all="ignore")  # the first rows may hold infinities
 def is_index(table: Table, index: int, column: Column) -> bool:
     name = column.name.lower()
     if _INDEX.fullmatch(name):
@@ -130,6 +131,7 @@ def is_index(table: Table, index: int, column: Column) -> bool:
     return len(steps) >= (1 if headed else 4) and bool(np.mean(steps == 1) > 0.8)
 
 
+@np.errstate(all="ignore")
 def _runs_on(table: Table, column: int) -> bool:
     """Whether a column rises as evenly as only a clock does."""
     steps = _steps(table, column)

@@ -21,6 +21,9 @@ Opener = Callable[[Path], AbstractContextManager[TextIO]]
 
 _BLOCK = 1 << 20
 _PASSED_OVER = "rows with no values were passed over. Write NaN for a missing sample."
+_COMMENTED = (
+    "rows that start with #, % or // were passed over. If they are samples, quote that cell."
+)
 
 
 class _Block:
@@ -126,7 +129,8 @@ class Rows:
         self._say(f"the last line ({number}) is cut off, and was left out.")
         return above + "\n"
 
-    def _parse(self, block: _Block, picked: Sequence[int], kind: object) -> list[Array]:
+    def _without_filler(self, block: _Block) -> _Block:
+        """The rows alone. Says so if what it leaves out may have been samples."""
         separator = self._layout.separator
         if separator == " ":
             block = block.of(" ".join(row.split()) for row in block.text.split("\n"))
@@ -135,7 +139,23 @@ class Rows:
         if block.may_hold_filler(separator):
             if re.search(rf"\n{re.escape(separator)}+\n", block.text.rstrip(separator + "\n")):
                 self._say(_PASSED_OVER)
-            block = block.of(r for r in block.text.split("\n") if not is_filler(r, separator))
+            rows = []
+            for row in block.text.split("\n"):
+                if not is_filler(row, separator):
+                    rows.append(row)
+                elif self._holds_samples(row):
+                    self._say(_COMMENTED)
+            block = block.of(rows)
+        return block
+
+    def _holds_samples(self, comment: str) -> bool:
+        rest = split(comment, self._layout.separator)[1 : len(self._layout.columns)]
+        return len(rest) == len(self._layout.columns) - 1 and 2 * sum(map(is_number, rest)) > len(
+            rest
+        )
+
+    def _parse(self, block: _Block, picked: Sequence[int], kind: object) -> list[Array]:
+        block, separator = self._without_filler(block), self._layout.separator
         if list(picked) == [0] and kind == pa.float64() and self._layout.decimal != ",":
             with suppress(pa.ArrowInvalid):
                 return [block.first_numbers(separator)]

@@ -110,7 +110,9 @@ def test_gradient_descent_steps_down_the_mean_squared_error():
 def test_the_kernel_equals_the_mean_of_the_modules(seed, sizes):
     cases = [problem(seed + n, sizes) for n in range(3)]
     weights = np.array([[case.network.vector.detach().numpy() for case in cases]])
-    node = BpRegressor().copy(learned={"sizes": np.array(sizes), "weights": weights})
+    learned = {"axes": np.arange(sizes[-1]).astype(str), "unit": np.array(""), "weights": weights}
+    node = BpRegressor(sizes[1:-1], networks=3).copy(learned=learned)
+    node.setup(Spec.of(100, sizes[0]))
     rows = cases[0].rows
     expected = np.mean([case.network(rows).detach().numpy() for case in cases], axis=0)
     np.testing.assert_allclose(node.predict(rows.numpy()), expected, rtol=1e-9, atol=1e-12)
