@@ -6,8 +6,8 @@ from pathlib import Path
 import typer
 
 from flowemg.cli import app
-from flowemg.engine.reference import reference
 from flowemg.engine.registry import node_kinds
+from flowemg.reference.kinds import reference
 
 MADE = "<!-- Made from the code by `make reference`. -->"
 

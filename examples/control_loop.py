@@ -14,7 +14,7 @@ RATE, PACKET = 2048, 64
 def hold(gesture, take):
     """Three seconds of (time, channel), as your amplifier's driver would give them."""
     simulator = Simulator(classes=[gesture], duration="3 s", seed=take)
-    return simulator.open(None)["emg"].read().data
+    return simulator.open()["emg"].read().data
 
 
 labels = ["rest", "open", "close"] * 3

@@ -13,17 +13,17 @@ from .engine.node import Node, Source
 from .engine.params import Duration, Frequency, Range
 from .engine.registry import local_nodes
 from .engine.runner import Runner
-from .engine.streams import NO_LABEL, REJECTED, Array, Chunk, Spec, Stream
+from .engine.streams import NO_LABEL, REJECTED, Array, Chunk, Spec, Stream, is_rest
 from .engine.training_set import TrainingSet
 from .engine.units import hertz, seconds
 from .latency.profiler import profile
 from .learning.dataset import Dataset, Split
 from .learning.dataset_file import load_dataset
 from .learning.evaluation import Evaluation, evaluate
-from .learning.metrics import is_rest
 from .learning.training import train
-from .recordings import OutputWriter, Recording, read
 from .recordings.conversion import convert
+from .recordings.output import OutputWriter
+from .recordings.recording import Recording, read
 from .running.run import Run
 
 if TYPE_CHECKING:

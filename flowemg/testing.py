@@ -19,11 +19,11 @@ from .engine.errors import FlowemgError
 from .engine.graph import Graph
 from .engine.model_file import load
 from .engine.node import Node
-from .engine.reference import examples
 from .engine.registry import node_kinds
 from .engine.streams import Chunk, Spec, Stream, gather
 from .learning.dataset import Dataset, Trial
 from .learning.training import train
+from .reference.kinds import examples
 
 __all__ = ["check_model", "check_node"]
 

@@ -132,7 +132,7 @@ def test_the_text_of_source(kind, data):
     with suppress(FlowemgError):
         source = source_from_text(f"{kind}:{','.join(parts)}"[:60], Input(name="emg"))
         if source and source.declared() and kind == "simulator":  # which opens no device
-            for rows in islice(source.open(None)["emg"].chunks(), 1):
+            for rows in islice(source.open()["emg"].chunks(), 1):
                 assert np.isfinite(rows.data).all()
 
 

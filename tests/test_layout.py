@@ -15,6 +15,7 @@ ROOT = Path(__file__).parents[1]
 LAYERS = {
     "engine": 0,
     "recordings": 1,
+    "reference": 1,
     "running": 2,
     "learning": 3,
     "latency": 3,

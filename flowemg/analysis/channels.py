@@ -11,6 +11,7 @@ import numpy as np
 
 from ..engine.errors import FlowemgError
 from ..engine.graph import Graph
+from ..engine.graph_file import settings_of
 from ..learning.cache import Cache
 from ..learning.cutting import in_memory
 from ..learning.dataset import LABEL, Dataset, Split, Trial, natural
@@ -96,7 +97,7 @@ def selecting(graph: Graph, source: str, channels: Sequence[str | int]) -> Graph
         for name, node in graph.nodes.items()
     }
     wiring[select] = Select(channels), [source]
-    return Graph(wiring, outputs=graph.outputs, origin=graph.origin)
+    return Graph(wiring, origin=graph.origin, **settings_of(graph.with_outputs(graph.outputs)))
 
 
 def leading_channels(dataset: Dataset, by: str) -> Table:

@@ -8,10 +8,9 @@ import numpy as np
 
 from ..engine.errors import FlowemgError, listed, located
 from ..engine.limits import at_most
-from ..engine.streams import REJECTED, Array
+from ..engine.streams import REJECTED, Array, is_rest
 from ..engine.units import seconds
 from ..learning.dataset import as_text
-from ..learning.metrics import is_rest
 
 REACTION, RELEASE = 0.75, 0.25
 """Seconds at the start and at the end of a hold that get no label."""

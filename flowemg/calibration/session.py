@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 
 from ..engine.errors import FlowemgError, listed, warn
-from ..engine.streams import NO_LABEL, Chunk, Spec, gather
+from ..engine.streams import NO_LABEL, Chunk, Spec, gather, is_rest
 from ..learning.dataset import LABEL
-from ..learning.metrics import is_rest
 from ..nodes.sources.scripts import Follower
 from .protocol import MAXIMAL_SECONDS, REACTION, RELEASE, Hold, Protocol
 from .rig import Rig

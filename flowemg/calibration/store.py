@@ -16,7 +16,8 @@ from ..engine.graph import Graph
 from ..engine.streams import Chunk, Spec
 from ..learning.dataset import LABEL
 from ..nodes import Input
-from ..recordings import Recorder, read
+from ..recordings.recorder import Recorder
+from ..recordings.recording import read
 from .protocol import Hold, Protocol
 from .rig import Rig
 

@@ -33,12 +33,15 @@ def check(
     as_json: options.Json = False,
 ) -> None:
     """Validate a graph, and show each node's rate, shape and delay."""
+    from ..engine.safety import safe_rows, shown
+    from ..engine.streams import REJECTED
+
     prints = draw in ("svg", "mermaid")
     if prints and as_json:
         raise FlowemgError(f"--draw {draw} and --json both print. Give --draw a file instead.")
     options.protect(None if prints or draw is None else Path(draw), graph)
     plan = _plan(options.open_graph(graph, changes, outputs), rate, channels)
-    loaded = plan.graph
+    loaded, safe = plan.graph, {name: shown(row) for name, row in safe_rows(plan).items()}
     if draw is not None:
         from ..view import graph_mermaid, graph_svg, save_graph
 
@@ -47,7 +50,7 @@ def check(
         save_graph(loaded, draw)
     nodes = [_describe(plan, name) for name in loaded.nodes if name in plan.nodes]
     if as_json:
-        summary = {"outputs": loaded.outputs, "untrained": loaded.untrained}
+        summary = {"outputs": loaded.outputs, "untrained": loaded.untrained, "safe": safe}
         return print_json({"nodes": nodes, "hop_ms": 1e3 * plan.hop, **summary})
     print_table(
         ["node", "kind", "gives", "delay", "notes"],
@@ -63,6 +66,11 @@ def check(
         ),
     )
     print(f"\nThe graph is sound. Outputs: {', '.join(loaded.outputs)}.")
+    if safe:
+        values = "; ".join(f"{name}: {value}" for name, value in safe.items())
+        if loaded.untrained:
+            values = values.replace(REJECTED, f"rest if it is a class, else {REJECTED}")
+        print(f"Safe values, after {loaded.safe_after}: {values}.")
     if loaded.untrained:
         print(f"To be trained: {', '.join(loaded.untrained)}.")
     if idle := [name for name in loaded.nodes if name not in plan.nodes]:

@@ -32,7 +32,7 @@ def inspect(
 ) -> None:
     """Show what a recording or a model holds, and what was assumed in reading it."""
     from ..engine.model_file import is_model, load
-    from ..recordings import read
+    from ..recordings.recording import read
 
     options.protect(plot, file)
     if is_model(file):

@@ -18,9 +18,9 @@ def nodes(
 ) -> None:
     """List the installed node kinds, or show one with its parameters."""
     from ..engine.model_file import shipped_graphs
-    from ..engine.reference import reference
     from ..engine.registry import node_kind, node_kinds
-    from ..engine.schema import graph_schema
+    from ..reference.kinds import reference
+    from ..reference.schema import graph_schema
 
     if schema and kind:
         raise FlowemgError(f'--schema covers every kind. Leave out "{kind}".')

@@ -67,20 +67,16 @@ def time_of(option: str, text: str | None) -> float:
 def open_graph(
     name: str, changes: Sequence[str] | None = None, outputs: str | None = None
 ) -> Graph:
+    from ..engine.graph_file import hint
     from ..engine.model_file import load
     from ..engine.params import typed
-    from ..engine.registry import node_kind
 
     graph = load(name)
     texts = dict(assignment(text, "--set", "NODE.PARAM=VALUE") for text in changes or ())
     values = {}
     for key, text in texts.items():
-        node, _, param = key.partition(".")
-        kind = type(graph.nodes[node]) if node in graph.nodes else None
         with located(f"--set {key}"):
-            kind = node_kind(texts[f"{node}.kind"]) if f"{node}.kind" in texts else kind
-        hints = kind.parameters() if kind else {}
-        values[key] = typed(text, hints.get(param, str | Sequence[str]))
+            values[key] = typed(text, hint(graph, key, texts))
     graph = graph.with_params(values) if values else graph
     return graph.with_outputs(split_list(outputs)) if outputs else graph
 

@@ -29,7 +29,7 @@ def _is_same(output: Path, other: str) -> bool:
 
 
 def _problem(output: Path) -> str | None:
-    from ..recordings import is_recording
+    from ..recordings.manifest import is_recording
 
     if not output.parent.is_dir():
         return "its folder does not exist"

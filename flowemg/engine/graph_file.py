@@ -63,7 +63,8 @@ def _node(table: object) -> Node:
     return kind.build({key: value for key, value in table.items() if key not in ("kind", "input")})
 
 
-def _settings(graph: Graph) -> dict[str, Any]:
+def settings_of(graph: Graph) -> dict[str, Any]:
+    """The keys of [graph] that differ from their defaults."""
     settings = {
         "name": graph.name,
         "budget": graph.budget,
@@ -101,21 +102,22 @@ def to_toml(graph: Graph) -> str:
                         "hold no pickle. Use a built-in node, or train it where it runs."
                     ) from None
     return tomli_w.dumps(
-        ({"graph": _settings(graph)} if _settings(graph) else {}) | {"nodes": tables}
+        ({"graph": settings_of(graph)} if settings_of(graph) else {}) | {"nodes": tables}
     )
 
 
-def hint(graph: Graph, key: str, kind: type[Node] | None = None) -> Any:
-    """What "node.param" may be set to; with `kind`, once the node is of that kind."""
+def hint(graph: Graph, key: str, changes: Mapping[str, Any]) -> Any:
+    """What "node.param" may be set to, once any change of that node's kind is made."""
     name, _, param = key.partition(".")
     if name not in graph.nodes:
         return SafeValue if param.startswith("safe.") else SETTINGS.get(param, str)
-    return (kind or graph.nodes[name]).parameters().get(param, str | Sequence[str])
+    kind = node_kind(changes[f"{name}.kind"]) if f"{name}.kind" in changes else graph.nodes[name]
+    return kind.parameters().get(param, str | Sequence[str])
 
 
 def changed(graph: Graph, changes: Mapping[str, Any]) -> Graph:
     """The graph with each "node.param" set to its value."""
-    settings, tables = _settings(graph), {name: _table(graph, name) for name in graph.nodes}
+    settings, tables = settings_of(graph), {name: _table(graph, name) for name in graph.nodes}
     trained = [name for name, node in graph.nodes.items() if node.learned]
     fixed = set(graph.needed(trained, training=True)) - graph.sources.keys()
     for key, value in changes.items():

@@ -240,7 +240,7 @@ class Source(Node):
         """What the source will give, if that is known without opening anything."""
         return None
 
-    def open(self, expected: Spec | None) -> Mapping[str, Stream]:
+    def open(self, expected: Spec | None = None) -> Mapping[str, Stream]:
         """The source's own streams, by name. `expected` is what a model was trained on there."""
         raise FlowemgError(
             f"nothing is bound to it. Pass --source {self.name}=FILE, or --source simulator: "

@@ -53,7 +53,7 @@ class Plan:
         with self.graph.blaming(name):
             specs = [self.spec(reference) for reference in inputs]
             spec = _source_spec(bound) if isinstance(node, Source) else _set_up(node, specs)
-            _check_size(spec, self.specs[self._leading(inputs[0])[-1]] if inputs else spec)
+            _check_size(spec, self.specs[self.leading(inputs[0])[-1]] if inputs else spec)
         # A fitted shape stays provisional all the way down, whatever nodes build their specs from.
         open_shape = not node.learned and any(other.provisional for other in specs)
         outputs = {name: spec} | {f"{name}.{k}": v for k, v in node.named_outputs().items()}
@@ -76,15 +76,15 @@ class Plan:
     @property
     def hop(self) -> float:
         """Seconds from one cycle to the next: the longest step on the way to the first output."""
-        rates = (self.specs[name].rate for name in self._leading(self.graph.outputs[0]))
+        rates = (self.specs[stream].rate for stream in self.leading(self.graph.outputs[0]))
         return max((1 / rate for rate in rates if rate), default=0.0)
 
-    def _leading(self, reference: str) -> list[str]:
-        """The nodes from `reference` up through each leading input, to a source."""
-        names = [node_of(reference)]
-        while inputs := self.inputs[names[-1]]:
-            names.append(node_of(inputs[0]))
-        return names
+    def leading(self, reference: str) -> list[str]:
+        """A stream, its leading input, and so on up to a source."""
+        references = [reference]
+        while inputs := self.inputs[node_of(references[-1])]:
+            references.append(inputs[0])
+        return references
 
 
 def _source_spec(bound: Spec | None) -> Spec:

@@ -3,10 +3,9 @@
 This goes by the signal's time and by events, so any chunking or replay gives the same rows.
 """
 
-import functools
 import math
 from collections import deque
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -18,14 +17,7 @@ from .graph import node_of
 from .inlet import Inlet
 from .plan import Plan
 from .step import has_joins
-from .streams import NO_LABEL, REJECTED, SAME_TIME, Array, Chunk, Spec, Wire, gather
-
-
-@functools.lru_cache(1024)
-def is_rest(label: str) -> bool:
-    """Whether a class is named rest, neutral or no motion, in any spelling: "No_Motion"."""
-    letters = "".join(filter(str.isalpha, label)).casefold()
-    return letters in ("rest", "resting", "neutral", "nomotion", "nomovement")
+from .streams import NO_LABEL, REJECTED, SAME_TIME, Array, Chunk, Spec, Wire, gather, is_rest
 
 
 def safe_rows(plan: Plan) -> dict[str, Array]:
@@ -56,20 +48,13 @@ def _reference(plan: Plan, name: str) -> str:
     return plan.inputs[name][0] if isinstance(plan.nodes.get(name), Sink) else name
 
 
-def _lead(plan: Plan, reference: str) -> Iterator[str]:
-    """A stream, its leading input, and so on up to the source."""
-    yield reference
-    while inputs := plan.inputs[node_of(reference)]:
-        yield (reference := inputs[0])
-
-
 def _is_decision(plan: Plan, reference: str) -> bool:
     def classifies(name: str) -> bool:
         given = [plan.specs[other].form for other in plan.inputs[name]]
         spec = plan.specs[name]
         return bool(spec.classes and spec.rate and given and "labels" not in given)
 
-    names = map(node_of, _lead(plan, reference))
+    names = map(node_of, plan.leading(reference))
     decided = any(plan.nodes[name].decides or classifies(name) for name in names)
     return decided and not plan.specs[reference].window
 
@@ -112,7 +97,7 @@ class Guard(Wire):
         self._wire, self._spec = wires[reference], plan.specs[reference]
         behind = [wires[other] for other in plan.graph.needed([reference])]
         self._inlets = [wire for wire in behind if isinstance(wire, Inlet)]
-        lead = list(_lead(plan, reference))
+        lead = plan.leading(reference)
         self._source = next(inlet for inlet in self._inlets if inlet is wires[lead[-1]])
         # Events come at any time, so it is the steady stream behind them that must keep up.
         pulse = next((other for other in lead if plan.specs[other].rate), None)

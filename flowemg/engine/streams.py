@@ -1,5 +1,6 @@
 """What flows through a graph: specs describe streams; chunks and events are their content."""
 
+import functools
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -21,6 +22,13 @@ REJECTED = "(rejected)"
 """The class reserved for a decision that was withheld."""
 SAME_TIME = 1e-7
 """Times closer than this many seconds are one instant, whatever rounding did to them."""
+
+
+@functools.lru_cache(1024)
+def is_rest(label: str) -> bool:
+    """Whether a class is named rest, neutral or no motion, in any spelling: "No_Motion"."""
+    letters = "".join(filter(str.isalpha, label)).casefold()
+    return letters in ("rest", "resting", "neutral", "nomotion", "nomovement")
 
 
 def numbered(count: int) -> tuple[str, ...]:

@@ -10,8 +10,8 @@ from statistics import median
 from typing import Any
 
 from ..engine.devices import now
-from ..engine.playback import Pace
 from ..engine.step import Step
+from ..running.playback import Pace
 from ..running.run import Run
 
 Span = tuple[str, float, float]

@@ -17,7 +17,8 @@ from ..engine.files import explained, only_keys, parse_toml, read_text
 from ..engine.params import checked
 from ..engine.streams import NO_LABEL, Chunk, Stream
 from ..engine.units import hertz
-from ..recordings import is_recording, read
+from ..recordings.manifest import is_recording
+from ..recordings.recording import read
 from .dataset import (
     LABEL,
     SIGNAL,

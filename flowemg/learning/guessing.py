@@ -13,7 +13,8 @@ import tomli_w
 from ..engine.errors import FlowemgError, listed
 from ..engine.params import shown
 from ..engine.units import hertz
-from ..recordings import is_recording, read
+from ..recordings.manifest import is_recording
+from ..recordings.recording import read
 from .dataset import LABEL, as_text, natural
 from .pattern import STRAY, find_files
 

@@ -1,13 +1,12 @@
 """Scores decisions and estimates against the truth. Every row counts, rejected ones too."""
 
-import functools
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..engine.streams import NO_LABEL, REJECTED, Array, Spec
+from ..engine.streams import NO_LABEL, REJECTED, Array, Spec, is_rest
 
 STEADY_DECISIONS = 5
 """An onset is found at the first of this many right decisions in a row."""
@@ -24,13 +23,6 @@ class Prediction:
     truth: Array
     fields: Mapping[str, str]
     """The trial's."""
-
-
-@functools.lru_cache(1024)
-def is_rest(label: str) -> bool:
-    """Whether a class is named rest, neutral or no motion, in any spelling: "No_Motion"."""
-    letters = "".join(filter(str.isalpha, label)).casefold()
-    return letters in ("rest", "resting", "neutral", "nomotion", "nomovement")
 
 
 def confusion(predictions: Sequence[Prediction]) -> dict[str, dict[str, int]]:

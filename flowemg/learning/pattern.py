@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from ..engine.errors import FlowemgError, listed, warn
 from ..engine.files import explained
-from ..recordings import is_recording
+from ..recordings.manifest import is_recording
 from .dataset import LABEL, as_text, natural
 
 _TOKEN = re.compile(r"(\{[^{}/]*\}|\*+)")

@@ -10,21 +10,7 @@
 | names, limits, damage | what all the readers share |
 """
 
-from .manifest import is_recording
-from .output import OutputWriter
-from .recorder import Recorder
-from .recording import Recording, read
 from .table import Column, Contents, Format, Hints, Table
 
-__all__ = [
-    "Column",
-    "Contents",
-    "Format",
-    "Hints",
-    "OutputWriter",
-    "Recorder",
-    "Recording",
-    "Table",
-    "is_recording",
-    "read",
-]
+__all__ = ["Column", "Contents", "Format", "Hints", "Table"]
+"""What another package needs to add a format."""

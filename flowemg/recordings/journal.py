@@ -45,7 +45,7 @@ def _append(path: Path, batch: Any) -> None:
 def force(path: Path) -> None:
     """Have a file, or a folder's list of names, outlast a power cut."""
     is_folder = path.is_dir()
-    with suppress(OSError if is_folder else ()):  # Windows and some network disks cannot do folders
+    with suppress(*[OSError] * is_folder):  # Windows and some network disks cannot do folders
         descriptor = os.open(path, os.O_RDONLY if is_folder else os.O_WRONLY)
         try:
             os.fsync(descriptor)

@@ -10,7 +10,8 @@ from ..engine.devices import Sink
 from ..engine.graph import node_of
 from ..engine.runner import Runner
 from ..engine.streams import Chunk, Spec
-from ..recordings import OutputWriter, Recorder
+from ..recordings.output import OutputWriter
+from ..recordings.recorder import Recorder
 from .courier import Courier
 from .feeds import Cycle
 from .outbox import Outbox

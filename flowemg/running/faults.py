@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..engine.devices import now
-from ..engine.playback import slices
 from ..engine.streams import Chunk, Stream, gather
+from .playback import slices
 
 PACKET = 1 / 64
 

@@ -13,9 +13,9 @@ from ..engine.devices import Device, Link, Packet, now
 from ..engine.graph import Graph
 from ..engine.inlet import SILENCE
 from ..engine.node import Source
-from ..engine.playback import Pace, slices
 from ..engine.runner import Runner
 from ..engine.streams import Chunk, Event, Note, Spec, Stream, Watermark, gather
+from .playback import Pace, slices
 from .reader import Health, Lane, Reader
 
 Cycle = Mapping[str, Sequence[Event]]

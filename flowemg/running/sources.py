@@ -16,7 +16,7 @@ from ..engine.params import typed
 from ..engine.registry import node_kinds
 from ..engine.runner import Runner
 from ..engine.streams import Spec, Stream
-from ..recordings import Recording, read
+from ..recordings.recording import Recording, read
 from .feeds import Feed, LiveFeed, Playback
 
 What = str | os.PathLike[str] | Recording | Source | Stream

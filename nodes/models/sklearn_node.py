@@ -55,6 +55,10 @@ class Sklearn(Decider):
         elif self.target == "" and self._role == "classifier":
             self.target = "label"
 
+    @property
+    def decides(self) -> bool:
+        return self._role in ("classifier", "regressor")
+
     def setup(self, spec: Spec) -> Spec:
         self._fitted = self.learned["estimator"].item() if self.learned else None
         if self._role == "classifier":

@@ -33,7 +33,7 @@ class Replay(Source):
     unit: str | None = None
     """The unit of the signals, such as "mV"."""
 
-    def open(self, expected: Spec | None) -> Mapping[str, Stream]:
+    def open(self, expected: Spec | None = None) -> Mapping[str, Stream]:
         try:
             streams = self._read(self.stream, expected)
         except FlowemgError:

@@ -60,7 +60,7 @@ class Simulator(Source):
     def declared(self) -> Spec:
         return self._spec(None)
 
-    def open(self, expected: Spec | None) -> Mapping[str, Stream]:
+    def open(self, expected: Spec | None = None) -> Mapping[str, Stream]:
         spec = self._spec(expected)
         hold = seconds(self.hold, spec.rate)
         if hold < 0.1:

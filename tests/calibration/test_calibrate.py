@@ -40,7 +40,7 @@ def test_the_model_works_on_new_data_and_the_files_give_it_again(cli):
     assert done["holds"] == 9 and done["accuracy"] > 0.9 and done["live"]["decisions"] > 80
 
     new = Simulator(rate=1000, classes=["rest", "open", "close"], seed=7, duration="27 s")
-    emg = new.open(None)["emg"].read().data
+    emg = new.open()["emg"].read().data
     decided = flowemg.load("me.flowemg").runner().push(emg)["gesture"]
     truth = np.array(new.classes)[(decided.times // 3).astype(int) % 3]
     assert (decided.data == truth).mean() > 0.9

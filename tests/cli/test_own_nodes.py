@@ -13,7 +13,7 @@ import typer.main
 
 import flowemg
 from flowemg.cli import app, templates
-from flowemg.engine.schema import graph_schema
+from flowemg.reference.schema import graph_schema
 
 ROOT = Path(__file__).parents[2]
 CODE = """

@@ -53,7 +53,9 @@ def test_labels_per_sample_become_an_event_at_each_change(labels):
 def test_targets_are_at_the_signals_rate_or_their_own():
     slow = Stream.of(Spec.of(5, ["x"], "N"), [1, 2, 3])
     targets = {"angle": [np.arange(6)], "force": [slow]}
-    dataset = Dataset.from_arrays([SIGNAL], rate=10, targets=targets, channels=["a", "b"], unit="mV")
+    dataset = Dataset.from_arrays(
+        [SIGNAL], rate=10, targets=targets, channels=["a", "b"], unit="mV"
+    )
     streams = dataset.trials[0].streams()
     assert dataset.targets == ("angle", "force")
     assert str(streams["emg"].spec) == "2 channels in mV at 10 Hz"

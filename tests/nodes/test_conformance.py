@@ -4,8 +4,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from flowemg import Chunk, Node
-from flowemg.engine.reference import reference
 from flowemg.engine.registry import node_kinds
+from flowemg.reference.kinds import reference
 from flowemg.testing import check_node
 
 

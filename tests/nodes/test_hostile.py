@@ -23,10 +23,10 @@ from flowemg import (
 )
 from flowemg.engine.params import describe
 from flowemg.engine.plan import Plan
-from flowemg.engine.reference import examples
 from flowemg.learning.dataset import Trial
 from flowemg.nodes import Features, Input, Lda, Ridge, Window
 from flowemg.nodes.features.definitions import FEATURES
+from flowemg.reference.kinds import examples
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 CLASSES = {name: getattr(nodes, name) for name in nodes.__all__}

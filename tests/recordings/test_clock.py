@@ -3,8 +3,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from flowemg import FlowemgError, FlowemgWarning
-from flowemg.recordings import read
+from flowemg import FlowemgError, FlowemgWarning, read
 
 pytestmark = pytest.mark.filterwarnings("error")
 

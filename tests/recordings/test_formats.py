@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
-from flowemg import FlowemgError, FlowemgWarning
-from flowemg.recordings import read, table
+from flowemg import FlowemgError, FlowemgWarning, read
+from flowemg.recordings import table
 
 DATA = np.random.default_rng(0).integers(-128, 128, (600, 3))
 

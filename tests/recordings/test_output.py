@@ -5,8 +5,8 @@ import pyarrow.parquet
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from flowemg import Chunk, FlowemgError, Spec
-from flowemg.recordings import OutputWriter, output, read
+from flowemg import Chunk, FlowemgError, OutputWriter, Spec, read
+from flowemg.recordings import output
 
 LABELS, FORCE = Spec(32, classes=("rest", "open")), Spec(32, ("x", "y"), "N")
 TIMES = 0.25 + np.arange(3000) / 32

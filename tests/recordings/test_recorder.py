@@ -20,7 +20,8 @@ import flowemg
 from flowemg import Chunk, Device, FlowemgError, Graph, Link, Node, Packet, Run, Spec, Stream
 from flowemg.engine.streams import Gap, Note, Watermark, gather
 from flowemg.nodes import Features, Input, Lda, Window
-from flowemg.recordings import Recorder, journal
+from flowemg.recordings import journal
+from flowemg.recordings.recorder import Recorder
 
 MARKERS = Spec(None, classes=())
 
@@ -196,7 +197,8 @@ WRITER = """
 import itertools, os, resource, sys
 import numpy as np
 from flowemg import Chunk, FlowemgError, Graph, Source, Spec
-from flowemg.recordings import Recorder, journal
+from flowemg.recordings import journal
+from flowemg.recordings.recorder import Recorder
 
 journal.GROUP_ROWS = 50
 try:

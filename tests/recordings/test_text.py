@@ -8,8 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
-from flowemg import FlowemgError, FlowemgWarning
-from flowemg.recordings import read
+from flowemg import FlowemgError, FlowemgWarning, read
 from flowemg.recordings.text import rows as text
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -79,10 +79,8 @@ def test_choices_reach_across_streams(tmp_path):
     assert streams["y"].read().data[:2].tolist() == [[1], [3]]
     assert read(path, stream="plate").streams["emg"].spec.unit == "N"
     assert read(path, channels=["Fy"]).streams["emg"].spec.rate == 50
-    assert Replay(str(path), stream="Plate", channels=[2]).open(None)["Plate"].spec.channels == (
-        "Fy",
-    )
-    assert "Cues" in Replay(str(path), stream="Cues").open(None)
+    assert Replay(str(path), stream="Plate", channels=[2]).open()["Plate"].spec.channels == ("Fy",)
+    assert "Cues" in Replay(str(path), stream="Cues").open()
     with pytest.raises(FlowemgError, match="--stream one of: Amp, Plate"):
         read(path, stream="Cues")
 

@@ -34,6 +34,6 @@ def test_a_calibration_in_the_page_ends_in_a_good_model(page, tmp_path):
             process.communicate()
     assert process.returncode == 0
 
-    emg = Simulator(rate=1000, classes=CLASSES, seed=7, duration="24 s").open(None)["emg"].read()
+    emg = Simulator(rate=1000, classes=CLASSES, seed=7, duration="24 s").open()["emg"].read()
     decided = flowemg.load(tmp_path / "me.flowemg").runner().push(emg.data)["gesture"]
     assert (decided.data == np.array(CLASSES)[(decided.times // 3).astype(int) % 2]).mean() > 0.9

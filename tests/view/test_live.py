@@ -131,7 +131,7 @@ def test_the_page_says_while_and_why_an_output_is_at_its_safe_value(page, viewer
     mended = threading.Event()
 
     def chunks():
-        for chunk in Simulator(classes=["open"]).open(None)["emg"].chunks():
+        for chunk in Simulator(classes=["open"]).open()["emg"].chunks():
             chunk.data[:, 2] *= mended.is_set()
             yield chunk
 
@@ -162,7 +162,7 @@ def test_the_page_records_with_markers(page, viewer, model, tmp_path, monkeypatc
     (folder,) = tmp_path.iterdir()
     recording = flowemg.read(folder)
     emg, markers = (recording.streams[name].read() for name in ("emg", "markers"))
-    played = Simulator(duration=f"{emg.times[-1] + 1} s").open(None)["emg"].read()
+    played = Simulator(duration=f"{emg.times[-1] + 1} s").open()["emg"].read()
     first = played.times.searchsorted(emg.times[0])
     np.testing.assert_allclose(emg.data, played.data[first : first + len(emg)])
     assert markers.data.tolist() == ["slipped"]

@@ -6,10 +6,10 @@ from contextlib import suppress
 from itertools import product
 from typing import Any
 
+from ...engine import graph_file
 from ...engine.errors import FlowemgError
 from ...engine.graph import Graph, node_of
 from ...engine.params import checked, typed
-from ...engine.registry import node_kind
 from ..channels import selecting
 
 Params = Mapping[str, Any]
@@ -42,13 +42,11 @@ def _picks_channels(graph: Graph, key: str) -> bool:
 
 def _value(graph: Graph, key: str, row: Params) -> Any:
     """Text means what it does after --set, and a+b is a list."""
-    (name, _, param), value = key.partition("."), row[key]
-    if not isinstance(value, str):
+    if not isinstance(value := row[key], str):
         return value.tolist() if hasattr(value, "tolist") else value
     hint: Any = str | Sequence[str]
-    with suppress(FlowemgError, KeyError):  # building the variant says what is wrong
-        kind = row.get(f"{name}.kind")
-        hint = (node_kind(kind) if kind else type(graph.nodes[name])).parameters()[param]
+    with suppress(FlowemgError):  # building the variant says what is wrong
+        hint = graph_file.hint(graph, key, row)
     if _picks_channels(graph, key):
         hint = Sequence[int | str]
     if "+" in value and not value.startswith("["):

@@ -14,7 +14,7 @@ import numpy as np
 from ...engine.errors import FlowemgError, warn
 from ...engine.files import explained
 from ...engine.streams import Chunk, Spec
-from ...recordings import Recorder
+from ...recordings.recorder import Recorder
 from ...running.deliveries import DISK_PAUSE, LIVE_DISK_CYCLES, Results
 from ...running.feeds import Cycle
 from ...running.outbox import Outbox

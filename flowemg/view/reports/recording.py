@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from ...engine.errors import FlowemgError, located
 from ...engine.streams import Chunk, Stream
-from ...recordings import Recording
+from ...recordings.recording import Recording
 from ..drawing.page import colour, note, page, save, standalone, suffix_among, tag
 from ..drawing.timeline import Peaks, Timeline
 

@@ -12,8 +12,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import linalg, signal, stats
 
 from flowemg import Chunk, FlowemgError, Spec
-from flowemg.engine.reference import examples
 from flowemg.nodes import Features, Input, Lda, Window
+from flowemg.reference.kinds import examples
 
 RATE = 1000
 TABLES = Features.reference_tables()

@@ -29,7 +29,7 @@ def trained(rows, targets, trials=3, **params):
         channels=[f"x{n}" for n in range(rows.shape[1])],
         targets={"force": np.split(targets, trials)},
     )
-    return flowemg.train(Graph(Input() >> Grnn(**params)), dataset)
+    return flowemg.train(Graph(Input(dead_channel="continue") >> Grnn(**params)), dataset)
 
 
 def predict(model, rows):

@@ -18,7 +18,7 @@ import flowemg
 from flowemg import NO_LABEL, Chunk, Dataset, FlowemgError, FlowemgWarning, Graph, Spec, Stream
 from flowemg.nodes import Input, Lda, Pca, Ridge, Sklearn, Standardize, Svm
 
-pytestmark = pytest.mark.filterwarnings("error", "ignore:.*is flat on")
+pytestmark = pytest.mark.filterwarnings("error", "ignore:.*is (flat|clipped) on")
 seeded = settings(max_examples=8, deadline=None, derandomize=True)
 problems = given(st.integers(0, 999), st.integers(2, 5), st.integers(1, 9))
 RATE = 100
@@ -45,7 +45,8 @@ def trained(node, rows, labels=None, force=None, trials=1):
         targets=targets,
         fields={"repetition": range(trials)},
     )
-    return flowemg.train(Graph(Input() >> node.copy(name="model")), dataset)
+    graph = Graph(Input() >> node.copy(name="model"), safe_after="never")  # flat columns are meant
+    return flowemg.train(graph, dataset)
 
 
 def run(model, rows, output=""):

@@ -16,7 +16,7 @@ from flowemg.nodes.sources.scripts import MUSCLES, Activity
 
 
 def simulate(stream="emg", duration="6 s", **params):
-    return Simulator(duration=duration, **params).open(None)[stream].read()
+    return Simulator(duration=duration, **params).open()[stream].read()
 
 
 @settings(max_examples=25, deadline=None, derandomize=True)
@@ -34,7 +34,7 @@ def test_a_dense_grid_has_no_two_channels_alike():
 
 
 def test_a_seed_is_one_take_however_long():
-    stream = Simulator(duration="2 s", seed=4).open(None)["emg"]
+    stream = Simulator(duration="2 s", seed=4).open()["emg"]
     first = stream.read().data
     np.testing.assert_array_equal(first, stream.read().data)
     np.testing.assert_array_equal(first, simulate(seed=4).data[:4096])
@@ -126,7 +126,7 @@ def test_a_recogniser_carries_over_to_another_take_but_not_to_another_person():
 
 def test_an_endless_run_takes_little_memory():
     tracemalloc.start()
-    for chunk in itertools.islice(Simulator().open(None)["emg"].chunks(), 400):
+    for chunk in itertools.islice(Simulator().open()["emg"].chunks(), 400):
         seconds = chunk.times[-1]
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
@@ -136,19 +136,19 @@ def test_an_endless_run_takes_little_memory():
 @pytest.mark.parametrize("params", [{"hold": "1 ms"}, {"classes": []}, {"rate": "900 kHz"}])
 def test_bad_parameters_are_named(params):
     with pytest.raises(FlowemgError, match=next(iter(params))):
-        Simulator(**params).open(None)
+        Simulator(**params).open()
 
 
 def test_legs_cycle_about_43_times_a_minute_with_the_angle():
-    streams = Simulator("legs", duration="60 s").open(None)
+    streams = Simulator("legs", duration="60 s").open()
     starts, angle = streams["cycles"].read().times, streams["angle"].read()
     assert 42 <= len(starts) <= 45
     assert (angle.data[angle.times.searchsorted(starts)] == 0).all() and angle.data.max() > 59
 
 
 def test_pushes_go_both_ways_on_three_axes_and_grasps_vary_in_force():
-    force = Simulator("push", duration="30 s").open(None)["force"]
+    force = Simulator("push", duration="30 s").open()["force"]
     assert force.spec.channels == ("Fx", "Fy", "Fz")
     assert (force.read().data.min(0) < -5).all() and (force.read().data.max(0) > 5).all()
-    hold = Simulator("grasps", duration="3 s").open(None)["force"].read().data[60:]
+    hold = Simulator("grasps", duration="3 s").open()["force"].read().data[60:]
     assert hold.max() > 1.5 * hold.min()

@@ -4,7 +4,7 @@ import math
 import time
 from collections.abc import Iterator, Mapping
 
-from .streams import END, SAME_TIME, Chunk, Event, Stream, Watermark
+from ..engine.streams import END, SAME_TIME, Chunk, Event, Stream, Watermark
 
 
 class _Cursor:

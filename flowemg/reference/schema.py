@@ -6,11 +6,11 @@ import types
 from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
-from .graph_file import SETTINGS
-from .node import Node, Source
-from .params import Duration, Frequency, Range, shown
-from .reference import reference
-from .registry import node_kinds
+from ..engine.graph_file import SETTINGS
+from ..engine.node import Node, Source
+from ..engine.params import Duration, Frequency, Range, shown
+from ..engine.registry import node_kinds
+from .kinds import reference
 
 Schema = dict[str, Any]
 
@@ -32,7 +32,10 @@ _ABOUT: dict[str, Schema] = {
     "budget": {"pattern": _TIME, "description": "The time for a cycle."},
     "outputs": {"description": "By default, the nodes nothing reads."},
     "safe": {"description": "For each output, what it gives when the signal fails."},
-    "safe_after": {"pattern": _TIME, "description": "How overdue an output is when it goes safe."},
+    "safe_after": {
+        "pattern": _TIME + "|^never$",
+        "description": "How overdue an output is when it goes safe.",
+    },
 }
 
 

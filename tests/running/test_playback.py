@@ -3,8 +3,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from flowemg import Spec, Stream
-from flowemg.engine import playback
 from flowemg.engine.streams import gather
+from flowemg.running import playback
 
 
 @given(st.floats(0.001, 2), st.floats(0, 1))

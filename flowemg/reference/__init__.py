@@ -1,0 +1,1 @@
+"""Describes the node kinds from their classes, for people and for editors."""
