@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: reference demo test lint bench accuracy published
+.PHONY: reference demo test lint coverage bench accuracy published
 
 demo: .venv/core
 	$(BIN)/flowemg demo
@@ -14,6 +14,15 @@ lint: .venv/tests
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy --strict flowemg nodes
+
+# Compiled code cannot be traced, so the kernels' tests run again as plain Python.
+coverage: .venv/tests
+	$(BIN)/coverage erase
+	OMP_NUM_THREADS=1 $(BIN)/coverage run -m pytest -q -n auto --maxprocesses 4
+	NUMBA_DISABLE_JIT=1 $(BIN)/coverage run -m pytest -q tests/format1 tests/engine/test_safety.py \
+		tests/nodes/test_conformance.py
+	$(BIN)/coverage combine -q
+	$(BIN)/coverage report
 
 bench: .venv/tests
 	@$(BIN)/python -m bench.speed --chart docs/speed.svg

@@ -27,6 +27,7 @@ def rig(tmp_path_factory):
     [
         (machine.killed, "run, writing"),
         (machine.terminated, "run, writing"),
+        (machine.terminated, "convert, writing"),
         (machine.full_disk, "run, size limit"),
         (machine.unwritable, "run"),
         (files.missing_in_file, "Inf"),

@@ -208,8 +208,7 @@ def clock_jumps(rig, case):
     with session(rig, rows, stamp=stamp) as live:
         totals = live.stop(after=rows[-1])
     require_recorded(live.take, rows, whole=True)
-    counted = totals["sources"]["emg"]["estimated" if case == "NaN" else "clock_jumps"]
-    require(counted, "nothing is reported")
+    require(totals["sources"]["emg"]["clock_jumps"], "nothing is reported")
     live.require_features(totals, rows)
     error = recorded(live.take).times[-1] - live.start - len(rows) / RATE
     require(abs(error) < 0.4 or not rig.timed, f"the last row's time is off by {error:.1f} s")

@@ -6,6 +6,7 @@ Commands import the library inside their functions, so that `flowemg --help` is 
 import io
 import os
 import re
+import signal
 import sys
 import warnings
 from typing import Annotated
@@ -32,6 +33,7 @@ from . import (
     train,
 )
 from .groups import finds_nodes
+from .terminal import handling
 
 MOST_ALIKE = 3
 
@@ -97,7 +99,8 @@ def main(arguments: list[str] | None = None) -> None:
 
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name that it cannot show must not end the work
         sys.stdout.reconfigure(errors="backslashreplace")
-    with warnings.catch_warnings():
+    # SIGTERM acts as Ctrl-C does, so that scratch files and child processes are cleared away.
+    with warnings.catch_warnings(), handling(signal.default_int_handler, signal.SIGTERM):
         warnings.simplefilter("always", FlowemgWarning)
         warnings.showwarning = say_once
         try:

@@ -150,6 +150,8 @@ def _source_lines(running: Run) -> Iterator[str]:
         if health := running.feed.health.get(name):
             parts.append(f"{health.reconnects} reconnects")
             parts += [f"{health.dropped:,} overflowed its buffer"] * bool(health.dropped)
+            parts += [f"{health.repeated:,} repeats left out"] * bool(health.repeated)
+            parts += [f"{health.clock_jumps} clock jumps"] * bool(health.clock_jumps)
             parts += [f"{health.corrupt_bytes:,} corrupt bytes"] * bool(health.corrupt_bytes)
             parts += ["losses are an estimate"] * health.estimated
             parts += [health.state.upper()] * (health.state != "live")

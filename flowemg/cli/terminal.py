@@ -86,15 +86,20 @@ def live_status(lines: Callable[[], Sequence[str]]) -> Iterator[None]:
 @contextmanager
 def stopping(stop: Callable[[], None]) -> Iterator[None]:
     """Make Ctrl-C and SIGTERM end a run in good order. A second one ends it at once."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
 
     def handle(number: int, _: object) -> None:
         signal.signal(number, signal.default_int_handler)
         stop()
 
-    before = {number: signal.signal(number, handle) for number in (signal.SIGINT, signal.SIGTERM)}
+    with handling(handle, signal.SIGINT, signal.SIGTERM):
+        yield
+
+
+@contextmanager
+def handling(handle: Callable[[int, Any], object], *numbers: int) -> Iterator[None]:
+    if threading.current_thread() is not threading.main_thread():
+        numbers = ()
+    before = {number: signal.signal(number, handle) for number in numbers}
     try:
         yield
     finally:

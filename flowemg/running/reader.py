@@ -36,7 +36,7 @@ class Health:
     repeated: int = 0
     """Rows that came again with the same stamps and values, and were left out."""
     clock_jumps: int = 0
-    """How often the device's stamps went back, or leapt into the future."""
+    """How often the device's stamps went back, leapt into the future, or were no times."""
     corrupt_bytes: int = 0
     estimated: bool = False
     """Whether the count of lost rows is inferred from timing."""
@@ -61,8 +61,8 @@ class Lane:
         if repeated := len(packet.data) - len(mended.data):
             health.repeated += repeated
             events.append(Note(packet.arrived, "repeat", repeated))
-        if self.clock.jumps > health.clock_jumps:
-            health.clock_jumps = self.clock.jumps
+        if (jumps := self.clock.jumps + self._stamps.lapses) > health.clock_jumps:
+            health.clock_jumps = jumps
             events.append(Note(packet.arrived, "jump"))
         return events
 

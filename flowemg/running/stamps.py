@@ -23,17 +23,22 @@ class Stamps:
     def __init__(self, rate: float | None) -> None:
         self._rate, self._period = rate or math.inf, 1 / rate if rate else 0.0
         self._rising: deque[tuple[Array, Array]] = deque()  # stamps and rows since they last fell
-        self._rows, self._newest = 0, -math.inf
+        self._rows, self._newest, self._were_sane = 0, -math.inf, True
+        self.lapses = 0
+        """How often the stamps turned absurd."""
 
     def mended(self, packet: Packet) -> Packet:
         if (stamps := packet.stamps) is None:
             return packet
         data, rises = packet.data, (stamps[1:] > stamps[:-1]).all()
+        were_sane, self._were_sane = self._were_sane, True
         if not (
             rises and max(self._newest, -LARGEST) < stamps.item(0) <= stamps.item(-1) < LARGEST
         ):
             arrivals = packet.arrived - packet.correction - self._period * np.arange(len(data))
-            stamps = np.where(np.abs(stamps) < LARGEST, stamps, arrivals[::-1])
+            sane = np.abs(stamps) < LARGEST
+            stamps, self._were_sane = np.where(sane, stamps, arrivals[::-1]), bool(sane.all())
+            self.lapses += were_sane and not self._were_sane
             if self._rows >= LEAST_RISING * self._rate:
                 new = self._new(stamps, data)
                 stamps, data = stamps[new], data[new]
