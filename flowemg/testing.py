@@ -67,9 +67,12 @@ def check_model(model: Graph, seed: int = 0) -> None:
     model = (quiet := model.without_sinks().without_safety()).with_outputs(
         list(quiet.runner().plan.specs)
     )
-    whole = _run(model, inputs, [end])
+    whole, specs = _run(model, inputs, [end]), model.runner().outputs
     for name, rows in whole.items():
         _require(len(rows) > 0, f"{name} gave no rows")
+        blank = specs[name].blank(len(rows))
+        fits = (rows.data.shape, rows.data.dtype) == (blank.shape, blank.dtype)
+        _require(fits, f"{name} is not {specs[name]}")
         _require(rows.data.dtype == object or np.isfinite(rows.data).all(), f"{name} is not finite")
         _require((np.diff(rows.times) >= 0).all(), f"{name} goes back in time")
 

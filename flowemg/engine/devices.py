@@ -28,7 +28,7 @@ class UnavailableError(FlowemgError):
 
 @dataclass(frozen=True)
 class Packet:
-    """Rows as they came from a device, in the form that chunks have."""
+    """Rows as they came from a device: (row, channel), or labels. They are copied once read."""
 
     data: Array
     stream: str = "emg"
@@ -111,7 +111,7 @@ class Sink(Node):
         """Called after `setup`, before the first cycle."""
 
     def send(self, chunk: Chunk) -> None:
-        """Called on the sink's own thread, so it may take its time."""
+        """Called on the sink's own thread, so it may take its time. The chunk is its own."""
         raise NotImplementedError
 
     def close(self, failed: bool) -> None:

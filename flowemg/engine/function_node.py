@@ -31,7 +31,7 @@ class _FunctionNode(Node):
         self._call = functools.partial(type(self).function, **values)
         inner = self._probe(spec)
         if inner == spec.blank().shape[1:]:
-            return spec.replace(unit=None, hop=None)
+            return spec.replace(unit=None)
         if len(inner) > 1:
             raise FlowemgError(
                 f"{self.kind} gives rows of the shape {inner}. Return (row, column), or the "

@@ -117,4 +117,4 @@ def _set_up(node: Node, specs: Sequence[Spec]) -> Spec:
     spec = node.setup(*specs)
     if not isinstance(spec, Spec):
         raise FlowemgError(f"{type(node).__name__}.setup must return the Spec of its output.")
-    return spec
+    return spec.replace(hop=None) if lead.window else spec  # its windows may no longer overlap

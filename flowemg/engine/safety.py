@@ -125,14 +125,14 @@ class Guard(Wire):
         for event in self._pulse.events:
             if isinstance(event, Chunk):
                 if event.times.item(0) > self._due + SAME_TIME:
-                    lapses.append((self._due, self._losing))
+                    lapses.append((self._due, self._overdue))
                 self._due = event.times.item(-1) + self._allowed
         stalled = ""
         for inlet in self._inlets:
             if inlet.is_silent:
                 stalled = f'"{inlet.spec.name}" has stalled'
         if self._source.newest > self._due + SAME_TIME < self._complete.horizon:
-            lapses.append((self._due, self._losing))
+            lapses.append((self._due, self._overdue))
             self._due = math.inf
         elif stalled and not self.cause and self._due < math.inf:
             # Rows that were only held up may yet come, and times must rise.
@@ -144,8 +144,11 @@ class Guard(Wire):
             self._intervene(lapses, stalled)
 
     @property
-    def _losing(self) -> str:
-        return f'"{self._source.spec.name}" is losing samples'
+    def _overdue(self) -> str:
+        for inlet in (self._source, *self._inlets):
+            if inlet.counts.lost or inlet.counts.gaps:
+                return f'"{inlet.spec.name}" is losing samples'
+        return "it is overdue"
 
     def _intervene(self, lapses: list[tuple[float, str]], stalled: str) -> None:
         rows = self._wire.rows(self._spec)

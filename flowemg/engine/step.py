@@ -1,15 +1,46 @@
 """One node at work. Training and running both move rows through this and nothing else."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
+import numpy as np
+
+from .errors import FlowemgError
 from .join import Join, Joined
 from .plan import Plan
-from .streams import Chunk, Gap, Wire
+from .streams import Chunk, Gap, Spec, Wire, as_rows
 
 
 def has_joins(plan: Plan) -> bool:
     """Only joins hold rows back, so without them no wire but an inlet keeps its horizon."""
     return any(len(inputs) > 1 for inputs in plan.inputs.values())
+
+
+def _checked(process: Callable[..., Chunk | None], spec: Spec) -> Callable[..., Chunk | None]:
+    """Holds a node to its spec, which the kernels and actuators behind it take on trust.
+
+    It works on copies, or by writing into an array it could change a branch or the recording.
+    """
+    row = spec.blank().shape[1:]
+
+    def checked(*chunks: Chunk) -> Chunk | None:
+        result = process(*(Chunk(chunk.data.copy(), chunk.times.copy()) for chunk in chunks))
+        if result is None:
+            return None
+        if not isinstance(result, Chunk):
+            raise FlowemgError(f"it gave a {type(result).__name__}. Return Chunk(data, times).")
+        data, times = np.asarray(result.data), np.array(result.times, np.float64)
+        if times.ndim != 1 or (len(times) and data.shape != (len(times), *row)):
+            raise FlowemgError(
+                f"it gave data of the shape {data.shape} for {times.size} times, but its output "
+                f"is {spec}. Return {(times.size, *row)}, or have setup return another spec."
+            )
+        if spec.classes is not None:
+            return Chunk(as_rows(data, spec), times)
+        if data.dtype.kind not in "biuf":
+            raise FlowemgError("it must give real numbers, or have setup return spec.labels(...).")
+        return Chunk(np.array(data, np.float64, order="C"), times)
+
+    return checked
 
 
 class Step:
@@ -27,7 +58,9 @@ class Step:
         specs = [plan.specs[reference] for reference in plan.inputs[name]]
         self.join = Join(specs, self.node.patience) if len(specs) > 1 else None
         self._has_horizon = has_joins(plan)
-        self._process = self.node.process
+        self._process: Callable[..., Chunk | None] = self.node.process
+        if not type(self.node).__module__.startswith("flowemg."):  # our tests check our own
+            self._process = _checked(self._process, plan.specs[name])
         self.node.reset()
 
     def reset(self) -> None:

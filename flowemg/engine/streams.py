@@ -59,7 +59,7 @@ class Spec:
     """For windows, the rate of the samples inside them."""
     hop: int | None = None
     """For windows that are plain cuts of one signal, the samples from each to the next, so that
-    work on their overlap can be shared. A node that alters windows sets it to None."""
+    work on their overlap can be shared. It is None after any other node on windows."""
     delays: tuple[tuple[str, float], ...] = ()
     """(cause, seconds) for each delay that the signal has gathered so far."""
     provisional: bool = False

@@ -17,7 +17,7 @@ class Background:
         self._unread: deque[dict[str, Chunk]] = deque()
         self._changed = threading.Condition()
         self._reading = self._was_read = self._done = False
-        self._failure: Exception | None = None
+        self._failure: BaseException | None = None
         self._overrun = 0
         self._thread = threading.Thread(target=self._play, args=(cycles, live), daemon=True)
         self._thread.start()
@@ -38,7 +38,7 @@ class Background:
                             self._overrun += sum(map(len, self._unread.popleft().values()))
                     self._unread.append(results)
                     self._changed.notify_all()
-        except Exception as error:
+        except BaseException as error:  # or a node's sys.exit() would pass for an orderly end
             self._failure = error
         finally:
             self._announce(_done=True)

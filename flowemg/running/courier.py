@@ -6,6 +6,7 @@ when the graph itself fails, hangs or falls behind. The courier does that, by th
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Self
 
 import numpy as np
@@ -60,12 +61,17 @@ class Courier:
             self._has_lapsed = False
             if not self._live:
                 self._lag = now() - rows.times.item(-1)
-            self._hand_over(rows)
+            try:
+                self._hand_over(rows)
+            except BaseException:
+                with suppress(Exception):  # it may have failed on these rows alone
+                    self._send_safe()
+                raise
 
     def _hand_over(self, rows: Chunk) -> None:
         self._newest = rows.times.item(-1)
         with self._graph.blaming(self._sink.name):
-            self._sink.send(rows)
+            self._sink.send(Chunk(rows.data.copy(), rows.times.copy()))
 
     def _send_safe(self) -> None:
         if self._guard:

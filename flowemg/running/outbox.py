@@ -33,7 +33,7 @@ class Outbox(Generic[Item]):
         self._waiting: deque[tuple[Item, int]] = deque()
         self._changed = threading.Condition(threading.Lock())
         self._closed = threading.Event()
-        self._failure: Exception | None = None
+        self._failure: BaseException | None = None
         self._thread = threading.Thread(target=self._work, name=f"flowemg {name}", daemon=True)
         self._thread.start()
 
@@ -79,7 +79,7 @@ class Outbox(Generic[Item]):
                     self._deliver(items)
                     if self._pause and self._live:
                         self._closed.wait(self._pause)
-        except Exception as error:
+        except BaseException as error:
             with self._changed:
                 self._failure = error
                 self._changed.notify_all()

@@ -7,11 +7,13 @@ from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 
+import numpy as np
+
 from ..engine.binding import conversion, pick_stream
 from ..engine.devices import Device, Link, Packet, UnavailableError, now
 from ..engine.errors import FlowemgError, warn
 from ..engine.node import Source
-from ..engine.streams import END, Chunk, Event, Gap, Note, Spec
+from ..engine.streams import END, Chunk, Event, Gap, Note, Spec, as_rows
 from ..engine.units import seconds
 from .clock import Clock
 from .stamps import Stamps
@@ -56,7 +58,7 @@ class Lane:
 
     def stamp(self, packet: Packet) -> list[Event]:
         """The rows that can be given times now, and notes of what was wrong with them."""
-        health, mended = self.health, self._stamps.mended(packet)
+        health, mended = self.health, self._stamps.mended(packet := self._own(packet))
         events: list[Event] = [*self.clock.stamp(mended)] if len(mended.data) else []
         if repeated := len(packet.data) - len(mended.data):
             health.repeated += repeated
@@ -65,6 +67,17 @@ class Lane:
             health.clock_jumps = jumps
             events.append(Note(packet.arrived, "jump"))
         return events
+
+    def _own(self, packet: Packet) -> Packet:
+        """A copy in the form that chunks have: a driver may fill its buffer again."""
+        try:
+            data = as_rows(packet.data, self.spec)
+            stamps = None if packet.stamps is None else np.array(packet.stamps, np.float64)
+            if stamps is not None and stamps.shape != (len(data),):
+                raise FlowemgError(f"give one stamp for each of the {len(data)} rows.")
+        except FlowemgError as error:
+            raise ValueError(f"in its packets, {error}") from None  # connecting anew will not help
+        return Packet(data, packet.stream, stamps, packet.correction, packet.lost, packet.arrived)
 
     def put(self, events: Iterable[Event], arrived: float) -> None:
         with self._lock:
@@ -102,7 +115,7 @@ class Reader(threading.Thread):
     ) -> None:
         super().__init__(name=f"flowemg {device.name}", daemon=True)
         self.device, self.lanes = device, dict[str, Lane]()
-        self.failure: Exception | None = None
+        self.failure: BaseException | None = None
         self._sources, self._expected, self._wake, self._ending = sources, expected, wake, stop
         self._stall, self._said = seconds(device.stall), ""
 
@@ -123,7 +136,7 @@ class Reader(threading.Thread):
                 self._break_off(self.lanes.values())
                 pause = FIRST_RETRY if now() - began > 5 else min(2 * pause, SLOWEST_RETRY)
                 self._ending.wait(pause - min(now() - began, pause - FIRST_RETRY))
-        except Exception as error:
+        except BaseException as error:  # some drivers call sys.exit()
             self.failure = error
         finally:
             self._wake()

@@ -32,7 +32,7 @@ class OncePerCycle(Node):
             problem = f'after = {self.after} is less than one step of "{spec.name}".'
             raise self.error(problem, "after", f"{1000 * step:g}ms")
         self._earliest, self._latest = after - step - SLACK, after + SLACK
-        return spec.replace(rate=None, hop=None)
+        return spec.replace(rate=None)
 
     def reset(self) -> None:
         self._start = -math.inf

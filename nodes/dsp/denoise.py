@@ -70,7 +70,7 @@ class Denoise(Node):
         gains = 1 / units if self.relative else np.ones(width)
         self._arrays = np.array(wavelet.filter_bank), np.array(sizes), limits, gains
         self._room = (levels + 3, (max(sizes) // 2 + 2 * wavelet.dec_len) * width)
-        return spec.replace(hop=None, unit=None if self.relative else spec.unit)
+        return spec.replace(unit=None) if self.relative else spec
 
     def reset(self) -> None:
         self._scratch = np.empty(self._room)

@@ -48,4 +48,4 @@ class Callback(Sink):
         return spec
 
     def send(self, chunk: Chunk) -> None:
-        self.function(Chunk(chunk.data.copy(), chunk.times.copy()))
+        self.function(chunk)

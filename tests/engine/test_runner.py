@@ -134,6 +134,30 @@ def test_what_goes_in_and_out_stays_the_callers():
     assert runner.push(buffer[:2])["window"].data.ravel().tolist() == [2, 3, -1, -1]
 
 
+def test_features_of_windows_that_a_node_has_changed_share_no_sums():
+    class Taper(Node):
+        takes = ("windows",)
+
+        def process(self, chunk):
+            return Chunk(chunk.data * np.hanning(100)[:, None], chunk.times)
+
+    graph = Graph(Input() >> Window(100, hop=50) >> Taper() >> Features(["mav"]))
+    wanted = [(RAMP[at : at + 100] * np.hanning(100)).mean() for at in range(0, 901, 50)]
+    assert np.allclose(graph.runner(1000, 1).push(RAMP)["features"].data[:, 0], wanted)
+
+
+def test_a_node_that_writes_into_its_rows_changes_no_other_branch():
+    class Negate(Node):
+        def process(self, chunk):
+            chunk.data *= -1
+            return chunk
+
+    source = Input()
+    out = Graph(source >> Negate(), source >> Gain(2)).runner(1000, 1).push(RAMP)
+    assert np.array_equal(out["negate"].data[:, 0], -RAMP)
+    assert np.array_equal(out["gain"].data[:, 0], 2 * RAMP)
+
+
 def test_a_named_output_is_computed_only_if_read():
     class Twice(Node):
         def named_outputs(self):

@@ -197,3 +197,34 @@ def test_a_live_outbox_drops_the_oldest():
     gate.set()
     outbox.close()
     assert (got, outbox.dropped) == ([0, 7, 8, 9], 6)
+
+
+class Driver(Device):
+    rows: int
+    columns: int
+
+    def connect(self, expected, stop):
+        return Refilling(np.zeros((self.rows, self.columns), np.int16))
+
+
+class Refilling(Link):
+    def __init__(self, rows):
+        self.specs, self.rows = {"emg": Spec.of(1000, 2)}, rows
+
+    def read(self):
+        if self.rows.max() == 5:
+            raise EOFError
+        self.rows += 1
+        return [Packet(self.rows)]
+
+
+def test_a_driver_may_fill_one_buffer_of_integers_again_and_again():
+    run = Run(Graph(Driver(10, 2)))
+    rows = np.concatenate([out["driver"].data for out in run])
+    assert rows.dtype == np.float64
+    assert np.array_equal(rows[:, 0], np.repeat([1, 2, 3, 4, 5], 10))
+
+
+def test_packets_of_the_wrong_shape_end_the_run():
+    with pytest.raises(FlowemgError, match=r'node "driver": .* \(time, 2\).* Transpose'):
+        Run(Graph(Driver(2, 10))).wait()

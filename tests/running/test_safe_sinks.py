@@ -1,5 +1,6 @@
 """What a sink is sent when a live source, a node or the sink itself fails."""
 
+import sys
 import threading
 import time
 from typing import Any
@@ -8,7 +9,7 @@ import numpy as np
 import pytest
 
 import flowemg
-from flowemg import Device, FlowemgError, Graph, Link, Node, Packet, Run, Spec
+from flowemg import Chunk, Device, FlowemgError, Graph, Link, Node, Packet, Run, Spec
 from flowemg.nodes import Callback, Features, Input, Window
 
 SAFE = -1.0
@@ -92,6 +93,66 @@ def test_a_node_that_raises_ends_the_run_safe_and_recorded(tmp_path, sending):
     recording = flowemg.read(tmp_path / "r")
     assert recording.run.finished
     assert len(recording.streams["emg"].read()) >= 100
+
+
+class Sloppy(Node):
+    function: Any
+
+    def process(self, chunk):
+        return self.function(chunk) if chunk.times[0] > 100 else chunk
+
+
+@pytest.mark.parametrize(
+    ("function", "message"),
+    [
+        (lambda c: Chunk(c.data[:, :1], c.times), r"shape \(\d+, 1\) .* 2 channels"),
+        (lambda c: Chunk(c.data[:, 0], c.times), "shape"),
+        (lambda c: Chunk(c.data[:0], c.times), "shape"),
+        (lambda c: Chunk(c.data.astype(str), c.times), "real numbers"),
+        (lambda c: c.data, r"Return Chunk\(data, times\)"),
+    ],
+)
+def test_rows_that_do_not_fit_the_spec_never_reach_a_sink(tmp_path, sending, function, message):
+    heard = []
+    level = Input(name="emg") >> Window(50, hop=25) >> Features(["mav"]) >> Sloppy(function)
+    graph = Graph(level >> Callback(lambda c: heard.append(c.data.tolist())), safe={"sloppy": 7})
+    with pytest.raises(FlowemgError, match=f'node "sloppy": .*{message}'):
+        Run(graph, Amplifier(sending), record=tmp_path / "r").wait()
+    assert heard == [[[7, 7]]]
+    assert flowemg.read(tmp_path / "r").run.finished
+
+
+def test_rows_of_another_type_or_order_are_made_plain():
+    sloppy = Sloppy(lambda c: Chunk(np.asfortranarray(c.data, np.int16), c.times.tolist()))
+    runner = Graph(Input() >> sloppy).runner(1000, 2)
+    rows = runner.push([[1, 2], [3, 4]], [200, 200.001])["sloppy"]
+    assert (rows.data.dtype, rows.data.tolist()) == (np.float64, [[1, 2], [3, 4]])
+
+
+def test_a_node_that_gives_nothing_is_not_blamed_on_the_source():
+    runner = Graph(Input() >> Sloppy(lambda c: None), safe={"sloppy": 0}).runner(100, 1)
+    for start in 99.5, 100.5:
+        runner.push(np.arange(100.0), start + np.arange(100) / 100)
+    assert runner.safe == {"sloppy": "it is overdue"}
+
+
+def test_a_node_that_exits_on_the_thread_of_the_run_is_heard(sending):
+    heard = []
+    with pytest.raises(SystemExit), Run(lab(heard, sys.exit), Amplifier(sending)) as run:
+        run.wait()
+    assert heard == [SAFE]
+
+
+def test_a_sink_that_raises_is_still_offered_the_safe_value(sending):
+    heard = []
+
+    def picky(chunk):
+        assert chunk.data[0, 0] == SAFE
+        heard.append(SAFE)
+
+    with pytest.raises(FlowemgError, match='node "motor": it failed with AssertionError'):
+        Run(lab(heard, sink=picky), Amplifier(sending)).wait()
+    assert heard == [SAFE]
 
 
 def test_a_node_that_hangs_is_covered_and_its_old_decision_is_not_sent(sending):
