@@ -44,6 +44,16 @@ def test_c3d(tmp_path):
     assert (list(events.data), list(events.times)) == (["Left Foot Off"], [0.25])
 
 
+def test_wfdb_signals_with_several_samples_in_a_frame_have_their_own_rate(tmp_path):
+    signals = "a.dat 16x4 1/mV 16 0 0 0 0 emg\na.dat 16 1/N 16 0 0 0 0 grip\n"
+    (tmp_path / "a.hea").write_text(f"a 2 250 100\n{signals}")
+    (frames := np.arange(500, dtype="<i2").reshape(100, 5)).tofile(tmp_path / "a.dat")
+    fast, slow = read(tmp_path / "a.hea").streams.values()
+    assert (fast.spec.rate, slow.spec.rate) == (1000, 250)
+    np.testing.assert_array_equal(fast.read().data.ravel(), frames[:, :4].ravel())
+    np.testing.assert_array_equal(slow.read().data.ravel(), frames[:, 4])
+
+
 @pytest.mark.parametrize("suffix", [".hea", ".dat"])
 def test_wfdb(tmp_path, suffix):
     streams = read(write_wfdb(tmp_path).with_suffix(suffix)).streams
