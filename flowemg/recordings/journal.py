@@ -124,6 +124,7 @@ class Journal:
         self._groups += 1
         self._bytes = self._rows = self._batches = 0
         tail.unlink()
+        pa.default_memory_pool().release_unused()  # or Arrow keeps several groups' worth for good
 
     def finish(self) -> None:
         """Leave one plain Parquet file."""
