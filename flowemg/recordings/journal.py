@@ -13,6 +13,7 @@ import os
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -105,7 +106,11 @@ class Journal:
 
     def _write_tail(self, *writers: Any) -> None:
         with pa.OSFile(str(self._tail)) as file:
-            table = pa.ipc.open_stream(file).read_all()
+            batches, pieces = pa.ipc.open_stream(file), []
+            # Each column of a batch costs about 300 bytes, however few its rows.
+            while some := list(islice(batches, 100)):
+                pieces.append(pa.Table.from_batches(some).combine_chunks())
+        table = pa.concat_tables(pieces)
         for writer in writers:
             writer.write_table(table, len(table))
 
