@@ -170,6 +170,9 @@ def test_a_named_output_is_computed_only_if_read():
     assert len(graph.runner(10, 1).push([1])["twice"]) == 1
     with pytest.raises(FlowemgError, match='node "twice": it failed with ZeroDivisionError'):
         graph.with_outputs(["twice.broken"]).runner(10, 1)
+    Twice.broken = lambda self: np.zeros((1, 3))
+    with pytest.raises(FlowemgError, match=r'\(1, 3\) .* "twice.broken" is 1 channel'):
+        graph.with_outputs(["twice.broken"]).runner(10, 1)
 
 
 @pytest.mark.parametrize(
