@@ -13,7 +13,10 @@ class Usage:
     def sample(self):
         process = self._process
         handles = process.num_handles() if psutil.WINDOWS else process.num_fds()
-        self._samples.append((process.memory_info().rss / 1e6, process.num_threads(), handles))
+        # Linux drops idle pages of libraries, which would hide growth: leave them out.
+        memory = process.memory_info()
+        own = memory.rss - getattr(memory, "shared", 0)
+        self._samples.append((own / 1e6, process.num_threads(), handles))
 
     def rows(self):
         """The median of each quarter of the run. Buffers fill in the first, so it is not judged."""
