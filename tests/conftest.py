@@ -28,6 +28,12 @@ def data():
     return Path(folder).resolve()
 
 
+@pytest.fixture
+def uncovered_children(monkeypatch):
+    """For processes with a limit on file size, in which coverage could not write its data."""
+    monkeypatch.delenv("COVERAGE_PROCESS_CONFIG", raising=False)
+
+
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport():
     report = yield

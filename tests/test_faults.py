@@ -36,7 +36,7 @@ def rig(tmp_path_factory):
         (live.node_raises, "raise"),
     ],
 )
-def test_a_fault_ends_in_correct_output_or_a_reported_loss(rig, meet, case):
+def test_a_fault_ends_in_correct_output_or_a_reported_loss(rig, meet, case, uncovered_children):
     rig.attempt(meet, case, seed=0)
 
 

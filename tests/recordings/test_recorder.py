@@ -247,7 +247,7 @@ def test_a_kill_loses_nothing_that_was_written(folder, seed):
 
 @posix
 @pytest.mark.parametrize("most_bytes", [2000, 30_000])
-def test_a_full_disk_leaves_it_readable(folder, most_bytes):
+def test_a_full_disk_leaves_it_readable(folder, most_bytes, uncovered_children):
     written, said = writer(folder, most_bytes).communicate()
     assert "cannot write the recording" in said
     assert "Traceback" not in said
