@@ -19,8 +19,8 @@ lint: .venv/tests
 coverage: .venv/tests
 	$(BIN)/coverage erase
 	OMP_NUM_THREADS=1 $(BIN)/coverage run -m pytest -q -n auto --maxprocesses 4
-	NUMBA_DISABLE_JIT=1 $(BIN)/coverage run -m pytest -q tests/format1 tests/engine/test_safety.py \
-		tests/nodes/test_conformance.py
+	OMP_NUM_THREADS=1 NUMBA_DISABLE_JIT=1 $(BIN)/coverage run -m pytest -q -n auto \
+		tests/format1 tests/engine/test_safety.py tests/nodes/test_conformance.py
 	$(BIN)/coverage combine -q
 	$(BIN)/coverage report
 

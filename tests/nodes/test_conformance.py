@@ -1,3 +1,4 @@
+import numba
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -10,7 +11,7 @@ from flowemg.testing import check_node
 
 
 @pytest.mark.parametrize("kind", node_kinds().values(), ids=node_kinds())
-@settings(max_examples=4)
+@settings(max_examples=1 if numba.config.DISABLE_JIT else 4)  # uncompiled, it is for coverage
 @given(seed=st.integers(0, 10_000))
 def test_every_node_ignores_chunking_reloading_and_the_future(kind, seed):
     check_node(kind, seed)
