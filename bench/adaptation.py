@@ -43,6 +43,11 @@ def repetitions(dataset: Dataset) -> list[list[Take]]:
     return [found[number] for number in sorted(found)]
 
 
+def runner_of(model: Graph) -> Runner:
+    """With no safe values, as in `evaluate`: each gap that `play` makes would add a row."""
+    return model.without_safety().runner()
+
+
 def play(runner: Runner, takes: Sequence[Take], cued: bool = False) -> tuple[Array, Array]:
     """The decisions and the true labels of takes played in turn, with a gap after each."""
     decided, true, start = [], [], 0.0
@@ -90,12 +95,12 @@ def scores(first: Dataset, later: Dataset) -> Iterator[tuple[str, float]]:
         "`train --from`": flowemg.train(graph, new, start=model),
     }
     for title, cued in {"labels": True, "confident decisions": False}.items():
-        runner = with_lda(model, model, cued, kind="adaptive_lda").runner()
+        runner = runner_of(with_lda(model, model, cued, kind="adaptive_lda"))
         play(runner, short, cued)
         frozen[f"`adaptive_lda`, {title}, then frozen"] = with_lda(model, runner.model())
     for method, fixed in frozen.items():
-        yield method, balanced(*play(fixed.runner(), scored))
-    adapting = with_lda(model, runner.model(), kind="adaptive_lda").runner()
+        yield method, balanced(*play(runner_of(fixed), scored))
+    adapting = runner_of(with_lda(model, runner.model(), kind="adaptive_lda"))
     yield "`adaptive_lda`, confident decisions, left adapting", balanced(*play(adapting, scored))
 
 
