@@ -14,6 +14,7 @@ from flowemg.nodes import Input
 
 ROWS = np.random.default_rng(0).normal(size=(1000, 2))
 LEVELS = np.array([np.abs(ROWS[at : at + 200]).mean(0) for at in range(0, 801, 50)])
+linux = pytest.mark.skipif(sys.platform != "linux", reason="needs prlimit and setpriv")
 
 
 @pytest.fixture(scope="module")
@@ -21,14 +22,13 @@ def rig(tmp_path_factory):
     return Rig(tmp_path_factory.mktemp("faults"), timed=False)
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="needs prlimit and setpriv")
+@linux
 @pytest.mark.parametrize(
     ("meet", "case"),
     [
         (machine.killed, "run, writing"),
         (machine.terminated, "run, writing"),
         (machine.terminated, "convert, writing"),
-        (machine.full_disk, "run, size limit"),
         (machine.unwritable, "run"),
         (files.missing_in_file, "Inf"),
         (live.repeats, 900),
@@ -36,8 +36,13 @@ def rig(tmp_path_factory):
         (live.node_raises, "raise"),
     ],
 )
-def test_a_fault_ends_in_correct_output_or_a_reported_loss(rig, meet, case, uncovered_children):
+def test_a_fault_ends_in_correct_output_or_a_reported_loss(rig, meet, case):
     rig.attempt(meet, case, seed=0)
+
+
+@linux
+def test_a_full_disk_ends_in_a_message_and_a_recording_that_opens(rig, uncovered_children):
+    rig.attempt(machine.full_disk, "run, size limit", seed=0)
 
 
 def test_wrong_features_are_noticed():
