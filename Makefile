@@ -20,7 +20,7 @@ coverage: .venv/tests
 	$(BIN)/coverage erase
 	OMP_NUM_THREADS=1 $(BIN)/coverage run -m pytest -q -n auto --maxprocesses 4
 	OMP_NUM_THREADS=1 NUMBA_DISABLE_JIT=1 $(BIN)/coverage run -m pytest -q -n auto --maxprocesses 4 \
-		tests/format1 tests/engine/test_safety.py tests/nodes/test_conformance.py
+		tests/format1 tests/runtime/test_fail_safe.py tests/nodes/test_conformance.py
 	$(BIN)/coverage combine -q
 	$(BIN)/coverage report
 

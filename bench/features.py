@@ -18,7 +18,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from bench.speed.environments import NotRunError, python_for
 from flowemg import Array, Chunk, FlowemgError, Spec, load_dataset
-from flowemg.learning.dataset import leading
+from flowemg.datasets.dataset import leading
 from flowemg.nodes import Features
 
 RATE, TOLERANCE, TRIALS = 1000, 1e-6, 24

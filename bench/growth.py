@@ -24,8 +24,8 @@ from bench.files import Cost, as_table, measured, replay
 
 RATE, REPETITIONS, CLASSES = 1000, 3, 4
 RUN_MINUTES = 10
-SLACK, LEAST_MB = 2, 20
-"""Memory below `LEAST_MB` is the allocator's noise, so a ratio counts it as that much."""
+SLACK, MIN_MB = 2, 20
+"""Memory below `MIN_MB` is the allocator's noise, so a ratio counts it as that much."""
 
 
 class Size(NamedTuple):
@@ -111,7 +111,7 @@ def report(folder: Path, case: Case) -> tuple[Cost, bool]:
     sizes = case.usual, case.usual._replace(**{case.grown: 10 * amount})
     usual, large = (cost(folder, case.command, case.graph, size, case.suffix) for size in sizes)
     less, more = (max(each.peak_mb - each.start_mb, 0) for each in (usual, large))
-    time, memory = large.cpu_seconds / usual.cpu_seconds, max(more, LEAST_MB) / max(less, LEAST_MB)
+    time, memory = large.cpu_seconds / usual.cpu_seconds, max(more, MIN_MB) / max(less, MIN_MB)
     met = time <= SLACK * case.time and memory <= SLACK * case.memory
     cells = [
         f"`{case.command}`" + f", {case.suffix}" * (case.command == "run"),

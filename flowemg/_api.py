@@ -3,28 +3,28 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from .engine.devices import Device, Link, Packet, Sink, Span, UnavailableError, now
-from .engine.errors import FlowemgError, FlowemgWarning, needs_extra, suggest, warn
-from .engine.function_node import node
+from .base.errors import FlowemgError, FlowemgWarning, needs_extra, suggest, warn
+from .base.kernels import kernel
+from .base.params import Duration, Frequency, Range
+from .base.units import hertz, seconds
+from .datasets.dataset import Dataset, Split
+from .datasets.dataset_file import load_dataset
 from .engine.graph import Graph
-from .engine.kernels import kernel
-from .engine.model_file import load
 from .engine.node import Node, Source
-from .engine.params import Duration, Frequency, Range
 from .engine.registry import local_nodes
-from .engine.runner import Runner
 from .engine.streams import NO_LABEL, REJECTED, Array, Chunk, Spec, Stream, is_rest
-from .engine.training_set import TrainingSet
-from .engine.units import hertz, seconds
+from .function_node import node
 from .latency.profiler import profile
-from .learning.dataset import Dataset, Split
-from .learning.dataset_file import load_dataset
 from .learning.evaluation import Evaluation, evaluate
 from .learning.training import train
+from .learning.training_set import TrainingSet
 from .recordings.conversion import convert
 from .recordings.output import OutputWriter
 from .recordings.recording import Recording, read
-from .running.run import Run
+from .runtime.devices import Device, Link, Packet, Sink, Span, UnavailableError, now
+from .runtime.run import Run
+from .runtime.runner import Runner
+from .storage.model_file import load
 
 if TYPE_CHECKING:
     from .analysis.sweeps import sweep

@@ -13,15 +13,15 @@ from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, column_or_1d
 
-from .engine.errors import FlowemgError, listed, warn
+from .base.errors import FlowemgError, listed, warn
+from .datasets.dataset import Dataset, as_texts
 from .engine.graph import Graph
-from .engine.model_file import load
 from .engine.node import Source
 from .engine.streams import Array, gather
 from .learning.cache import Cache
-from .learning.dataset import Dataset, as_texts
 from .learning.training import train, unlearned
 from .learning.trial_runner import TrialRunner
+from .storage.model_file import load
 
 __all__ = ["GraphClassifier", "GraphRegressor"]
 

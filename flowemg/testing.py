@@ -14,16 +14,16 @@ from pathlib import Path
 
 import numpy as np
 
-from .engine.binding import pick_stream
-from .engine.errors import FlowemgError
+from .base.errors import FlowemgError
+from .datasets.dataset import Dataset, Trial
 from .engine.graph import Graph
-from .engine.model_file import load
 from .engine.node import Node
 from .engine.registry import node_kinds
 from .engine.streams import Chunk, Spec, Stream, gather
-from .learning.dataset import Dataset, Trial
 from .learning.training import train
 from .reference.kinds import examples
+from .runtime.binding import pick_stream
+from .storage.model_file import load
 
 __all__ = ["check_model", "check_node"]
 

@@ -13,7 +13,7 @@ import typer
 
 import flowemg.nodes
 from flowemg.cli import app
-from flowemg.engine.model_file import shipped_graphs
+from flowemg.storage.model_file import shipped_graphs
 
 HERE = Path(__file__).parent
 

@@ -26,18 +26,18 @@ from hypothesis.extra.numpy import array_shapes, arrays, scalar_dtypes
 import flowemg
 from flowemg import FlowemgError, Graph, Spec, hertz, seconds
 from flowemg.cli.options import open_graph
-from flowemg.engine.binding import source_specs
-from flowemg.engine.graph_file import SETTINGS
+from flowemg.datasets.pattern import find_files
 from flowemg.engine.plan import Plan
 from flowemg.engine.registry import node_kinds
-from flowemg.learning.pattern import find_files
 from flowemg.nodes import Input, Serial
 from flowemg.nodes.sources import myo
 from flowemg.nodes.sources.protocols import Settings
 from flowemg.nodes.sources.protocols.frames import CHECKSUMS, Frame, Sample
 from flowemg.nodes.sources.protocols.link import ByteLink
 from flowemg.nodes.sources.protocols.protocol import protocol_named
-from flowemg.running.sources import source_from_text, source_kinds
+from flowemg.runtime.binding import source_specs
+from flowemg.runtime.sources import source_from_text, source_kinds
+from flowemg.storage.graph_file import SETTINGS
 
 pytestmark = pytest.mark.filterwarnings("ignore::flowemg.FlowemgWarning")
 fuzz = settings(max_examples=60 * int(os.environ.get("FLOWEMG_FUZZ", "1")))

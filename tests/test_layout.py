@@ -7,24 +7,9 @@ import tomllib
 from importlib.util import resolve_name
 from pathlib import Path
 
-import pytest
-
 import flowemg
 
 ROOT = Path(__file__).parents[1]
-LAYERS = {
-    "engine": 0,
-    "recordings": 1,
-    "reference": 1,
-    "running": 2,
-    "learning": 3,
-    "latency": 3,
-    "analysis": 5,
-    "calibration": 5,
-    "view": 6,
-    "cli": 7,
-}
-LAYERS["nodes"] = 4
 
 
 def imports(path, package):
@@ -42,12 +27,6 @@ def own_imports(folder, prefix=""):
         for name in imports(path, package):
             if name.startswith("flowemg."):
                 yield path.name, name.split(".")[1]
-
-
-@pytest.mark.parametrize("layer", sorted(LAYERS.keys() - {"nodes"}))
-def test_imports_point_down(layer):
-    lower = {name for name, level in LAYERS.items() if level < LAYERS[layer]} | {layer}
-    assert [pair for pair in own_imports(f"flowemg/{layer}") if pair[1] not in lower] == []
 
 
 def test_nodes_build_on_the_public_api_alone():

@@ -14,11 +14,12 @@ import pytest
 
 import flowemg
 from flowemg import FlowemgError, Graph, Spec, Stream
-from flowemg.engine import limits, model_file
-from flowemg.engine.params import describe
+from flowemg.base import limits
+from flowemg.base.params import describe
 from flowemg.engine.plan import Plan
 from flowemg.nodes import Features, Input, Window
 from flowemg.nodes.sources.input import ChannelCount
+from flowemg.storage import model_file
 
 MODEL = Path(__file__).with_name("format1") / "model.flowemg"
 CAPPED = """
@@ -95,7 +96,7 @@ def outcomes(tmp_path_factory):
     here, bias = tmp_path_factory.mktemp("limits"), "gesture/bias.npy"
     flow = Input(name="emg") >> Window("250 ms", hop="50 ms") >> Features(["mav"])
     Graph(flow).save(here / "window.toml")
-    chain = (f'[nodes.n{n}]\nkind = "rectify"\n' for n in range(limits.MOST_NODES))
+    chain = (f'[nodes.n{n}]\nkind = "rectify"\n' for n in range(limits.MAX_NODES))
     (here / "nodes.toml").write_text('[nodes.emg]\nkind = "input"\n' + "".join(chain))
     with (here / "huge.toml").open("wb") as file:
         file.truncate(2**31)
@@ -139,7 +140,7 @@ def test_the_largest_real_uses_are_within_the_limits(rate, channels, length, hop
 def test_a_stream_cannot_grow_past_the_limit_of_columns():
     class Widen(flowemg.Node):
         def setup(self, spec):
-            return spec.numbers(["x"] * (limits.MOST_COLUMNS + 1))
+            return spec.numbers(["x"] * (limits.MAX_COLUMNS + 1))
 
     with pytest.raises(FlowemgError, match='"widen": 1,000,001 columns is past'):
         Graph(Input() >> Widen()).runner(1000, 1)
@@ -159,7 +160,7 @@ def test_channels_are_a_count_or_a_list(channels):
 
 def test_a_model_too_large_to_load_is_not_saved(tmp_path, monkeypatch):
     model = flowemg.load(MODEL)
-    monkeypatch.setattr(model_file, "MOST_MODEL_BYTES", 1000)
+    monkeypatch.setattr(model_file, "MAX_MODEL_BYTES", 1000)
     with pytest.raises(FlowemgError, match=r"m\.flowemg: .* past the limit of 1,000"):
         model.save(tmp_path / "m.flowemg")
     assert list(tmp_path.iterdir()) == []
@@ -167,7 +168,7 @@ def test_a_model_too_large_to_load_is_not_saved(tmp_path, monkeypatch):
 
 def test_the_manual_and_the_sources_state_the_same_limits():
     page = (Path(__file__).parents[1] / "docs/limits.md").read_text("utf-8")
-    rows = re.findall(r"\| ([\d,]+) \| `(MOST_\w+)` \|", page)
+    rows = re.findall(r"\| ([\d,]+) \| `(MAX_\w+)` \|", page)
     stated = {name: int(number.replace(",", "")) for number, name in rows}
-    assert stated == {name: n for name, n in vars(limits).items() if name.startswith("MOST_")}
-    assert describe(ChannelCount).endswith(f" to {limits.MOST_CHANNELS}")
+    assert stated == {name: n for name, n in vars(limits).items() if name.startswith("MAX_")}
+    assert describe(ChannelCount).endswith(f" to {limits.MAX_CHANNELS}")

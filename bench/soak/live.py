@@ -23,7 +23,7 @@ from .usage import Usage
 FLOWEMG = [sys.executable, "-m", "flowemg"]
 RATE, FORCE_RATE, CUE = 2048, 100, 3
 STRENGTHS = {"rest": [1] * 8, "open": [9, 9, 9, 9, 2, 2, 2, 2], "close": [2, 2, 2, 2, 9, 9, 9, 9]}
-LEAST_CORRECT = 0.99
+MIN_CORRECT = 0.99
 
 
 def devices(seconds, seed):
@@ -118,5 +118,5 @@ def _decisions(path, start, seconds):
     cued = np.array(list(STRENGTHS))[(times // CUE).astype(int) % len(STRENGTHS)]
     correct = np.mean((table.label.to_numpy() == cued)[settled])
     measured = f"{len(table):,}; {correct:.2%} as cued, 300 ms after a cue"
-    held = correct >= LEAST_CORRECT and len(table) >= 32 * (seconds - 1)
-    return "decisions", measured, f"32 a second; {LEAST_CORRECT:.0%}", held
+    held = correct >= MIN_CORRECT and len(table) >= 32 * (seconds - 1)
+    return "decisions", measured, f"32 a second; {MIN_CORRECT:.0%}", held

@@ -10,7 +10,7 @@ from flowemg.cli.demo import simulated_dataset, simulator_for
 from flowemg.nodes import Input, Window
 
 PUBLISHED = ("leg_motion", "amputee_gestures", "wrist_force", "hand_force", "grasp_force")
-MOST_P99_MS = 0.75
+MAX_P99_MS = 0.75
 
 
 def timed(path, duration, ready):
@@ -36,7 +36,7 @@ def report(quick: bool) -> str:
             reports = pool.starmap(timed, jobs, chunksize=1)
     lines = [
         f"## The published graphs\n\nEach in its own process, paced side by side for {duration}:\n",
-        f"| graph | simulated signal | computing p50, ms | p99 | under {MOST_P99_MS} | "
+        f"| graph | simulated signal | computing p50, ms | p99 | under {MAX_P99_MS} | "
         "cycle p99, ms | budget | missed |",
         "|---" * 8 + "|",
     ]
@@ -44,7 +44,7 @@ def report(quick: bool) -> str:
         compute = found["compute_ms"]
         lines.append(
             f"| {name} | {found['signal']} | {compute['p50']:.2f} | {compute['p99']:.2f} "
-            f"| {'yes' if compute['p99'] < MOST_P99_MS else 'no'} | {found['cycle_ms']['p99']:.1f} "
+            f"| {'yes' if compute['p99'] < MAX_P99_MS else 'no'} | {found['cycle_ms']['p99']:.1f} "
             f"| {found['budget_ms']:.4g} | {found['missed']} of {found['cycles']} |"
         )
     return "\n".join(lines)

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 RATE, CHANNELS, ROWS = 2048, 8, 64
-MOST_ADDED_MS, MOST_IDLE_PERCENT = 0.5, 2
+MAX_ADDED_MS, MAX_IDLE_PERCENT = 0.5, 2
 BARE = """
 import sys, pylsl
 inlet = pylsl.StreamInlet(pylsl.resolve_byprop("name", sys.argv[1])[0], as_numpy=True)
@@ -77,8 +77,8 @@ def report(quick: bool) -> str:
         f"LSL outlet → another process → LSL inlet, {ROWS} rows of {CHANNELS} channels a hop, in "
         f"turns: a bare pylsl relay takes {bare[0]:.2f} ms at the median ({bare[1]:.2f} at p99), "
         f"and `lsl` → `lsl_out` takes {through[0]:.2f} ({through[1]:.2f}). So flowemg adds "
-        f"**{added:.2f} ms** (target under {MOST_ADDED_MS}: "
-        f"{'met' if added < MOST_ADDED_MS else 'missed'}). With its outlet silent, it uses "
-        f"{busy:.1f} % of a core (target under {MOST_IDLE_PERCENT}: "
-        f"{'met' if busy < MOST_IDLE_PERCENT else 'missed'})."
+        f"**{added:.2f} ms** (target under {MAX_ADDED_MS}: "
+        f"{'met' if added < MAX_ADDED_MS else 'missed'}). With its outlet silent, it uses "
+        f"{busy:.1f} % of a core (target under {MAX_IDLE_PERCENT}: "
+        f"{'met' if busy < MAX_IDLE_PERCENT else 'missed'})."
     )

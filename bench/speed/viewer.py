@@ -16,7 +16,7 @@ from flowemg.view import Viewer
 
 from .contenders import RATE
 
-MOST_RATIO = 1.5
+MAX_RATIO = 1.5
 QUIET = (
     "--disable-gpu --disable-quic --no-first-run --disable-background-networking "
     "--disable-component-update --disable-sync"
@@ -94,10 +94,10 @@ def cost(viewer, turns):
     alone, watched = (np.median(np.hstack(side), axis=1) for side in zip(*pairs, strict=True))
     names = "until the decision is out", "with the hand-over to the view that follows"
     for name, before, after in zip(names, alone, watched, strict=True):
-        met = "met" if after / before <= MOST_RATIO else "**missed**"
+        met = "met" if after / before <= MAX_RATIO else "**missed**"
         yield (
             f"- Paced W1, median {name}: {before:.0f} µs alone and {after:.0f} µs with a viewer "
-            f"and a client, {after / before:.2f}× (at most {MOST_RATIO}×: {met})."
+            f"and a client, {after / before:.2f}× (at most {MAX_RATIO}×: {met})."
         )
 
 

@@ -9,20 +9,20 @@ from itertools import combinations
 
 import numpy as np
 
-from ..engine.errors import FlowemgError
+from ..base.errors import FlowemgError
+from ..datasets.cutting import in_memory
+from ..datasets.dataset import LABEL, Dataset, Split, Trial, natural
 from ..engine.graph import Graph
-from ..engine.graph_file import settings_of
 from ..learning.cache import Cache
-from ..learning.cutting import in_memory
-from ..learning.dataset import LABEL, Dataset, Split, Trial, natural
 from ..learning.evaluation import Results, summarised, validation_loss
 from ..learning.splits import RANDOM_WINDOWS, Fold, folds, settled, validation
 from ..learning.training import Progress
 from ..learning.trial_runner import TrialRunner
 from ..nodes import Features, Input, Select, Window
+from ..storage.graph_file import settings_of
 from .table import Table
 
-MOST_SUBSETS = 200
+MAX_SUBSETS = 200
 """With more subsets than this, channels are added one at a time."""
 MAIN_SHARE = 0.25
 
@@ -71,7 +71,7 @@ def best_channels(
 def _subsets(chosen: Sequence[int], width: int, count: int) -> list[tuple[int, ...]]:
     """The next to try, as positions from 1: all of the final size, or those with one more."""
     every = range(1, width + 1)
-    if math.comb(width, count) <= MOST_SUBSETS:
+    if math.comb(width, count) <= MAX_SUBSETS:
         return list(combinations(every, count))
     return [tuple(sorted([*chosen, extra])) for extra in every if extra not in chosen]
 

@@ -7,16 +7,16 @@ from itertools import combinations
 
 import numpy as np
 
-from ..engine.errors import FlowemgError, suggest
+from ..base.errors import FlowemgError, suggest
+from ..datasets.dataset import LABEL, Dataset, Split, Trial
 from ..engine.graph import Graph
 from ..engine.streams import NO_LABEL, Chunk, Stream
-from ..learning.dataset import LABEL, Dataset, Split, Trial
 from ..learning.evaluation import Evaluation, evaluate, evaluate_each
 from ..learning.training import Progress
 from ..nodes.models.base import Regressor
 from .table import Table
 
-MOST_SUBSETS = 1000
+MAX_SUBSETS = 1000
 _NOTE = (
     "Means over subjects on test trials. The best of many is partly luck: confirm it on new data."
 )
@@ -57,7 +57,7 @@ def compare_features(
     """
     nodes = [name for name, node in graph.nodes.items() if node.kind == "features"]
     if not nodes:
-        with graph.at():
+        with graph.error_context():
             raise FlowemgError("it has no features node to vary. Give another graph.")
     usual = ["mav", "var", "rms", "wl"]
     variants = {} if sets else {"as in the graph": graph}
@@ -81,7 +81,7 @@ def compare_classifiers(
     """
     models = [name for name in graph.needed(graph.outputs[:1]) if graph.targets(name)]
     if not models:
-        with graph.at():
+        with graph.error_context():
             raise FlowemgError("it has no model to vary. Give another graph.")
     own = graph.nodes[models[-1]]
     usual = ["ridge", "svr"] if isinstance(own, Regressor) else ["lda", "svm", "naive_bayes"]
@@ -103,10 +103,10 @@ def compare_classes(
     classes = sorted(set().union(*labels.values()) - {NO_LABEL})
     if isinstance(subsets, int):
         size = max(subsets, 0)
-        if (count := math.comb(len(classes), size)) > MOST_SUBSETS:
+        if (count := math.comb(len(classes), size)) > MAX_SUBSETS:
             raise FlowemgError(
                 f"{len(classes)} classes have {count:,} subsets of {size}, and the limit is "
-                f"{MOST_SUBSETS:,}. List the ones to try."
+                f"{MAX_SUBSETS:,}. List the ones to try."
             )
         subsets = list(combinations(classes, size))
     if not subsets or min(len(set(subset)) for subset in subsets) < 2:

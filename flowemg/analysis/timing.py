@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..engine.errors import FlowemgError
+from ..base.errors import FlowemgError
+from ..datasets.dataset import Dataset
 from ..engine.graph import Graph
 from ..engine.plan import Plan
-from ..learning.dataset import Dataset
 from ..learning.training import train
 from ..nodes import Features, Highpass, Input, Lag, RepeatableChannels, Window
 from .table import Table
@@ -15,7 +15,7 @@ def repeatability(graph: Graph, dataset: Dataset) -> Table:
     """A, V and W of each channel, as the graph's repeatable_channels node finds them."""
     names = [name for name, node in graph.nodes.items() if isinstance(node, RepeatableChannels)]
     if not names:
-        with graph.at():
+        with graph.error_context():
             raise FlowemgError("it has no repeatable_channels node. Try the graph leg_motion.")
     learned = train(graph.with_outputs(names[:1]), dataset).nodes[names[0]].learned
     order = np.argsort(learned["SD"] - learned["W"], kind="stable")

@@ -5,8 +5,8 @@ from itertools import combinations
 from pathlib import Path
 from typing import Any
 
+from ..datasets.dataset_file import load_dataset
 from ..engine.graph import Graph
-from ..learning.dataset_file import load_dataset
 from ..learning.evaluation import evaluate
 from ..learning.training import Progress, train
 from .rig import Rig

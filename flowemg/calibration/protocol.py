@@ -6,16 +6,16 @@ from typing import Self
 
 import numpy as np
 
-from ..engine.errors import FlowemgError, listed, located
-from ..engine.limits import at_most
+from ..base.errors import FlowemgError, error_context, listed
+from ..base.limits import at_most
+from ..base.units import seconds
+from ..datasets.dataset import as_text
 from ..engine.streams import REJECTED, Array, is_rest
-from ..engine.units import seconds
-from ..learning.dataset import as_text
 
 REACTION, RELEASE = 0.75, 0.25
 """Seconds at the start and at the end of a hold that get no label."""
 SHORTEST_HOLD, SHORTEST_REST, LONGEST_SPAN = 1.5, 0.5, 600
-MOST_HOLDS = 1000
+MAX_HOLDS = 1000
 MAXIMAL_EFFORTS, MAXIMAL_SECONDS = 3, 3.0
 PEAKS = (0.5, 0.3, 0.7, 0.4, 0.6)
 """The top of each repetition's target, as a share of the maximum."""
@@ -83,7 +83,7 @@ class Protocol:
             raise FlowemgError(
                 f"--repetitions {repetitions} leaves none to test on. Give 2 or more."
             )
-        at_most(MOST_HOLDS, repetitions * len(names), "holds", "Give fewer --repetitions.")
+        at_most(MAX_HOLDS, repetitions * len(names), "holds", "Give fewer --repetitions.")
         return cls(names, repetitions, held, rested, tracks_force)
 
     @property
@@ -102,7 +102,7 @@ class Protocol:
 
 
 def _span(option: str, text: str, least: float) -> float:
-    with located(option):
+    with error_context(option):
         if (span := seconds(text)) < least:
             raise FlowemgError(f"{text} is too short. Give at least {least:g}s.")
         at_most(LONGEST_SPAN, span, "seconds", "Give a shorter time.")

@@ -2,18 +2,18 @@
 
 from collections.abc import Mapping, Sequence
 
-from ..engine.devices import Device
-from ..engine.errors import FlowemgError, located, suggest
+from ..base.errors import FlowemgError, error_context, suggest
+from ..datasets.dataset import LABEL, SIGNAL
 from ..engine.graph import Graph
 from ..engine.node import Source
 from ..engine.plan import Plan
 from ..engine.streams import Spec, Stream
-from ..learning.dataset import LABEL, SIGNAL
 from ..nodes import Input, Notch, PercentMvc, Simulator
 from ..nodes.models.base import Decider
 from ..nodes.sources.scripts import Follower
-from ..running.run import Run
-from ..running.sources import source_from_text
+from ..runtime.devices import Device
+from ..runtime.run import Run
+from ..runtime.sources import source_from_text
 
 CUE_SLICE = 0.05
 """Seconds of a hurried simulation between two chances to cue it."""
@@ -39,7 +39,7 @@ class Rig:
                 elif target == LABEL:
                     self.classifies = True
                 elif isinstance(node, Decider):
-                    with graph.at(name):
+                    with graph.error_context(name):
                         raise FlowemgError(
                             f'it learns "{target}", but the cues are "{LABEL}". '
                             f"Pass --set {name}.target={LABEL}."
@@ -53,7 +53,7 @@ class Rig:
         self.force = next(iter(self._forces), None)
         """The source whose size follows the target."""
         if not (self.classifies or self.force):
-            with graph.at():
+            with graph.error_context():
                 raise FlowemgError(
                     "it learns no classes and no force, so there is nothing to calibrate. "
                     "Use `flowemg run`, or a graph that ends in a model, such as gestures."
@@ -69,7 +69,7 @@ class Rig:
         for name, slot in self._slots.items():
             if slot.stream == given:
                 return name
-        with self.graph.at():
+        with self.graph.error_context():
             raise FlowemgError(f'there is no source "{given}". {suggest(given, self._slots)}')
 
     def _source(self, name: str) -> Device | Simulator:
@@ -86,7 +86,7 @@ class Rig:
             )
         borrowed = name not in self._bound and found is not slot
         if name in self._forces and borrowed and isinstance(found, Device):
-            with self.graph.at():
+            with self.graph.error_context():
                 raise FlowemgError(
                     f"it learns a force, which a second source must measure. "
                     f"Add one, as in --source {name}=serial:PORT."
@@ -102,7 +102,7 @@ class Rig:
         bound: dict[str, Source | Stream] = dict(self.sources)
         for name, source in self.sources.items():
             if isinstance(source, Simulator):
-                with located("simulator"):
+                with error_context("simulator"):
                     cued = source.copy(seed=source.seed + take).cued()
                 streams = people.setdefault(repr(source.params()), cued)[1]
                 wanted = self._slots[name].stream or name
@@ -116,7 +116,7 @@ class Rig:
 
     def _simulated(self, name: str) -> str:
         if _gives_markers(self._slots[name]):
-            with self.graph.at(name):
+            with self.graph.error_context(name):
                 raise FlowemgError(
                     "the simulator gives no markers while it follows cues. Bind a device to it, "
                     "or use `flowemg train` on a recording."

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ..engine.errors import FlowemgError, listed, warn
+from ..base.errors import FlowemgError, listed, warn
+from ..datasets.dataset import LABEL
 from ..engine.streams import NO_LABEL, Chunk, Spec, gather, is_rest
-from ..learning.dataset import LABEL
 from ..nodes.sources.scripts import Follower
 from .protocol import MAXIMAL_SECONDS, REACTION, RELEASE, Hold, Protocol
 from .rig import Rig

@@ -1,6 +1,6 @@
 """Judges each channel of the signal: before the holds, and again in each of them."""
 
-from ..engine.errors import FlowemgError, listed, warn
+from ..base.errors import FlowemgError, listed, warn
 from ..engine.streams import Chunk, Spec
 from ..nodes.dsp.quality import assess
 

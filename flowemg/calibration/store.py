@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from ..engine.errors import FlowemgError
-from ..engine.files import explained, replacing
+from ..base.errors import FlowemgError
+from ..base.files import os_errors, replacing
+from ..datasets.dataset import LABEL
 from ..engine.graph import Graph
 from ..engine.streams import Chunk, Spec
-from ..learning.dataset import LABEL
 from ..nodes import Input
 from ..recordings.recorder import Recorder
 from ..recordings.recording import read
@@ -42,7 +42,7 @@ class Store:
     def _agree(self, terms: Mapping[str, Any]) -> None:
         """Refuse a folder that holds anything but this very calibration."""
         fix = "Give -o another name, or move that folder away."
-        with explained(self.folder, "read"):
+        with os_errors(self.folder, "read"):
             if not self.folder.exists() or not any(self.folder.glob("[!.]*")):
                 return
             try:
@@ -64,7 +64,7 @@ class Store:
         terms = self._asked | {"signals": {n: [str(s), *s.channels] for n, s in specs.items()}}
         self._agree(terms)
         self._specs = {**specs, LABEL: Spec(None, classes=self._protocol.classes, name=LABEL)}
-        with explained(self.folder, "write"):
+        with os_errors(self.folder, "write"):
             self.folder.mkdir(exist_ok=True)
         _write(self._terms, json.dumps(terms, indent=2, default=str))
         targets = ", ".join(f"{json.dumps(t)} = {json.dumps(t)}" for t in self._rig.targets)
@@ -83,7 +83,7 @@ class Store:
         """Record each source's rows, and the labels."""
         bare = Graph({name: (Input(markers=not s.channels), []) for name, s in self._specs.items()})
         final = self.folder / hold.name
-        with explained(final, "write"):
+        with os_errors(final, "write"):
             final.parent.mkdir(exist_ok=True)
             with tempfile.TemporaryDirectory(prefix=".", dir=self.folder) as scratch:
                 with Recorder(Path(scratch, "hold"), bare, self._specs, {}) as recorder:
@@ -94,7 +94,7 @@ class Store:
         """Move a hold out of the dataset. It is never deleted."""
         stem = self.folder / "discarded" / hold.name.replace("/", "-")
         places = (Path(f"{stem}-take{number}") for number in itertools.count(1))
-        with explained(stem.parent, "write"):
+        with os_errors(stem.parent, "write"):
             stem.parent.mkdir(exist_ok=True)
             (self.folder / hold.name).rename(next(p for p in places if not p.exists()))
 

@@ -13,7 +13,7 @@ from typing import Annotated
 
 import typer
 
-from ..engine.errors import FlowemgError, FlowemgWarning
+from ..base.errors import FlowemgError, FlowemgWarning
 from . import (
     analyze,
     calibrate,
@@ -35,7 +35,7 @@ from . import (
 from .groups import finds_nodes
 from .terminal import handling
 
-MOST_ALIKE = 3
+MAX_ALIKE = 3
 
 app = typer.Typer(
     add_completion=False,
@@ -93,7 +93,7 @@ def main(arguments: list[str] | None = None) -> None:
     def say_once(message: Warning | str, *_: object, **__: object) -> None:
         # Notes that differ only in their file and figures are alike, and a dataset has hundreds.
         alike = said.setdefault(re.sub(r"^.*\.\w+(?=[:,] | states)|\d", "", str(message)), set())
-        if str(message) not in alike and len(alike) < MOST_ALIKE:
+        if str(message) not in alike and len(alike) < MAX_ALIKE:
             print(f"note: {message}", file=sys.stderr)
         alike.add(str(message))
 
@@ -114,5 +114,5 @@ def main(arguments: list[str] | None = None) -> None:
             print("There is not enough memory. Use less data, or smaller nodes.", file=sys.stderr)
             sys.exit(2)
         finally:
-            if more := sum(max(len(alike) - MOST_ALIKE, 0) for alike in said.values()):
+            if more := sum(max(len(alike) - MAX_ALIKE, 0) for alike in said.values()):
                 print(f"note: {more:,} more notes like those above.", file=sys.stderr)

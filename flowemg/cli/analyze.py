@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option, Typer
 
-from ..engine.errors import FlowemgError
+from ..base.errors import FlowemgError
 from . import options
 from .datasets import Data, SplitData, reads_dataset, splits_dataset
 from .terminal import print_json, print_table, progress_bar
@@ -167,7 +167,7 @@ def kruskal(
 
 
 def _scores(setup: str, metric: str) -> list[float]:
-    from ..engine.files import decode
+    from ..base.files import decode
 
     try:
         if Path(setup).suffix.lower() != ".json":

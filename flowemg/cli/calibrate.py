@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any, cast
 
 from typer import Exit, Option
 
-from ..engine.errors import FlowemgError, FlowemgWarning, located, warn
+from ..base.errors import FlowemgError, FlowemgWarning, error_context, warn
 from . import options
 from .cues import cue_screen, keyboard
 from .run import Port, View, play, viewing
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from ..calibration.session import Session
     from ..calibration.store import Store
     from ..engine.graph import Graph
-    from ..running.run import Run
+    from ..runtime.run import Run
     from ..view import Viewer
 
 TOPIC = "calibration"
@@ -61,15 +61,15 @@ def calibrate(
 
     The holds are kept beside MODEL. The same command resumes a calibration that was cut short.
     """
+    from ..base.units import seconds
     from ..calibration.protocol import Protocol
     from ..calibration.rig import Rig
     from ..calibration.store import Store
-    from ..engine.units import seconds
 
     if out.suffix.lower() == ".toml":
         raise FlowemgError(f"{out}: a model is not a TOML file. End the name in .flowemg.")
     options.protect(out, graph)
-    with located("--duration"):
+    with error_context("--duration"):
         seconds(duration or "1 s")
     loaded = options.open_graph(graph, changes)
     rig = Rig(loaded, options.sources(source, loaded))

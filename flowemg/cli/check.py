@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from ..engine.errors import FlowemgError, warn
+from ..base.errors import FlowemgError, warn
 from . import options
 from .terminal import print_json, print_table
 
@@ -33,8 +33,8 @@ def check(
     as_json: options.Json = False,
 ) -> None:
     """Validate a graph, and show each node's rate, shape and delay."""
-    from ..engine.safety import safe_rows, shown
     from ..engine.streams import REJECTED
+    from ..runtime.fail_safe import safe_rows, shown
 
     prints = draw in ("svg", "mermaid")
     if prints and as_json:
@@ -78,10 +78,10 @@ def check(
 
 
 def _plan(graph: Graph, rate: str | None, channels: str | None) -> Plan:
-    from ..engine.binding import source_specs
-    from ..engine.inlet import Inlet
     from ..engine.plan import Plan
     from ..engine.streams import Spec
+    from ..runtime.binding import source_specs
+    from ..runtime.source_stage import SourceStage
 
     choice = options.channel_choice(channels)
     names = [str(name) for name in choice] if isinstance(choice, list) else choice
@@ -90,8 +90,8 @@ def _plan(graph: Graph, rate: str | None, channels: str | None) -> Plan:
         source, trained = graph.sources[name], graph.trained_on.get(name)
         if not (trained or source.declared() or (index == 0 and rate and channels)):
             warn(f'"{name}" is checked as {spec}. Pass --rate and --channels for yours.')
-        with graph.at(name):
-            specs[name] = Inlet(source, spec, trained).spec
+        with graph.error_context(name):
+            specs[name] = SourceStage(source, spec, trained).spec
     return Plan.of(graph, specs)
 
 

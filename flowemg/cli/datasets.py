@@ -10,7 +10,7 @@ from . import options
 from .groups import grouping
 
 if TYPE_CHECKING:
-    from ..learning.dataset import Dataset, Split
+    from ..datasets.dataset import Dataset, Split
 
 Picks = list[str] | None
 PICK = "FIELD=V,V"
@@ -27,7 +27,7 @@ class Data:
 
     def open(self, *outputs: Path | None) -> "Dataset":
         """Also refuses `outputs` that would replace any of its files, in use or not."""
-        from ..learning.dataset_file import load_dataset
+        from ..datasets.dataset_file import load_dataset
 
         whole = load_dataset(self.dataset, self.root, self.rate)
         for output in outputs:
@@ -54,7 +54,7 @@ class SplitData(Data):
     ] = None
 
     def open_split(self, *outputs: Path | None) -> tuple["Dataset", "Split"]:
-        from ..learning.dataset import Split
+        from ..datasets.dataset import Split
 
         train, test = _picked(self.train, "--train"), _picked(self.test, "--test")
         data = self.open(*outputs)

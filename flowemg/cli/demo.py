@@ -12,10 +12,10 @@ from .run import Port, View, play, viewing
 from .terminal import print_json, progress_bar
 
 if TYPE_CHECKING:
+    from ..datasets.dataset import Dataset
     from ..engine.graph import Graph
     from ..engine.node import Source
     from ..engine.streams import Spec
-    from ..learning.dataset import Dataset
     from ..view import Viewer
 
 NOTICE = (
@@ -36,7 +36,7 @@ SCENES: dict[str, dict[str, Any]] = {
 
 def simulator_for(graph: Graph, spec: Spec | None = None, **params: Any) -> Source:
     """The simulator in the graph's scene, with the rate and channels of `spec` or the model."""
-    from ..running.sources import source_kinds
+    from ..runtime.sources import source_kinds
 
     scene = SCENES.get(graph.name, {})
     if spec or graph.trained_on:
@@ -47,7 +47,7 @@ def simulator_for(graph: Graph, spec: Spec | None = None, **params: Any) -> Sour
 
 def simulated_dataset(graph: Graph, spec: Spec | None = None) -> Dataset:
     """A few takes of one simulated person, none of them the take that `simulator:` plays."""
-    from ..learning.dataset import Dataset, Trial
+    from ..datasets.dataset import Dataset, Trial
 
     def take(number: str) -> Trial:
         streams = simulator_for(graph, spec, seed=100 + int(number), duration="30 s").open(spec)
@@ -76,11 +76,11 @@ def demo(
 def _demonstrate(
     name: str, graph: Graph, duration: str | None, viewer: Viewer | None, as_json: bool
 ) -> None:
+    from ..datasets.dataset import Split
     from ..latency.profiler import profile
-    from ..learning.dataset import Split
     from ..learning.evaluation import evaluate
     from ..learning.training import train
-    from ..running.run import Run
+    from ..runtime.run import Run
     from .profile import print_profile
 
     def say(text: str) -> None:

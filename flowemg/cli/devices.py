@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from ..engine.errors import FlowemgError
+from ..base.errors import FlowemgError
 from . import options
 from .terminal import print_json, print_table
 
@@ -19,9 +19,9 @@ def devices(
     """List LSL streams, serial ports and Bluetooth devices, each with its --source text."""
     from concurrent.futures import ThreadPoolExecutor
 
-    from ..engine.devices import Device
-    from ..engine.files import only_keys
-    from ..running.sources import source_kinds
+    from ..base.files import only_keys
+    from ..runtime.devices import Device
+    from ..runtime.sources import source_kinds
 
     known = {name: kind for name, kind in source_kinds().items() if issubclass(kind, Device)}
     wanted = options.split_list(kinds) if kinds else list(known)

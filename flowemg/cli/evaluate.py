@@ -5,7 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..engine.errors import warn
+from ..base.errors import warn
 from . import options
 from .datasets import SplitData, splits_dataset
 from .terminal import print_json, print_table, progress_bar

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from ..engine.errors import FlowemgError, listed, located
+from ..base.errors import FlowemgError, error_context, listed
 from . import options
 from .terminal import print_json, print_table
 
@@ -31,8 +31,8 @@ def inspect(
     as_json: options.Json = False,
 ) -> None:
     """Show what a recording or a model holds, and what was assumed in reading it."""
-    from ..engine.model_file import is_model, load
     from ..recordings.recording import read
+    from ..storage.model_file import is_model, load
 
     options.protect(plot, file)
     if is_model(file):
@@ -51,7 +51,7 @@ def inspect(
 
         save_recording(recording, plot)
     streams = recording.streams
-    with located(file):
+    with error_context(file):
         signals = [_signal(n, s) for n, s in streams.items() if s.spec.form == "numbers"]
         events = [_events(n, s) for n, s in streams.items() if s.spec.form == "labels"]
         run = _run(recording.run, recording.outputs) if recording.run else {}
@@ -108,10 +108,10 @@ def _described(name: str, spec: Spec) -> dict[str, Any]:
 
 
 def _signal(name: str, stream: Stream) -> dict[str, Any]:
-    from ..engine.inlet import Inlet
     from ..engine.node import Source
+    from ..runtime.source_stage import SourceStage
 
-    inlet, rows, first, start = Inlet(Source(), stream.spec), 0, [], 0.0
+    inlet, rows, first, start = SourceStage(Source(), stream.spec), 0, [], 0.0
     inlet.watch.say = lambda note: None  # the summary names flat channels
     for chunk in filter(len, stream.chunks()):
         if not rows:

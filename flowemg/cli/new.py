@@ -11,8 +11,8 @@ from typing import Annotated, Any
 
 from typer import Argument, Option, Typer
 
-from ..engine.errors import FlowemgError
-from ..engine.files import explained, replacing
+from ..base.errors import FlowemgError
+from ..base.files import os_errors, replacing
 from . import options, templates
 
 new = Typer(
@@ -28,7 +28,7 @@ def _refuse_existing(path: Path) -> None:
 
 
 def _write(path: Path, text: str) -> None:
-    with explained(path, "write"):
+    with os_errors(path, "write"):
         path.parent.mkdir(parents=True, exist_ok=True)
     with replacing(path) as scratch:
         scratch.write_text(text, "utf-8", "backslashreplace")
@@ -55,7 +55,7 @@ def dataset(
     ),
 ) -> None:
     """Guess a dataset file from a folder."""
-    from ..learning.guessing import draft_dataset
+    from ..datasets.guessing import draft_dataset
 
     _refuse_existing(out)
     draft = draft_dataset(folder, out.parent, reading)
@@ -75,7 +75,7 @@ def nodes(
         raise FlowemgError(f'{folder}: "{module}" cannot name a package. Use one like my_nodes.')
     names = {"module": module, "cls": module.title().replace("_", "") + "Clip"}
     files = {path.format(**names): text.format(**names) for path, text in templates.PACKAGE.items()}
-    with explained(folder, "write"):
+    with os_errors(folder, "write"):
         folder.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(prefix=".", dir=folder.parent) as scratch:
             for path, text in files.items():

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from ..engine.errors import FlowemgError
+from ..base.errors import FlowemgError
 from . import options
 from .terminal import print_json, print_table
 
@@ -17,10 +17,10 @@ def nodes(
     as_json: options.Json = False,
 ) -> None:
     """List the installed node kinds, or show one with its parameters."""
-    from ..engine.model_file import shipped_graphs
     from ..engine.registry import node_kind, node_kinds
     from ..reference.kinds import reference
     from ..reference.schema import graph_schema
+    from ..storage.model_file import shipped_graphs
 
     if schema and kind:
         raise FlowemgError(f'--schema covers every kind. Leave out "{kind}".')

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from ..engine.errors import FlowemgError, located
+from ..base.errors import FlowemgError, error_context
 from .groups import grouping
 from .protection import protect as protect
 
@@ -58,24 +58,24 @@ def assignment(text: str, option: str, form: str) -> tuple[str, str]:
 
 def time_of(option: str, text: str | None) -> float:
     """In seconds; for ever, if it is not given."""
-    from ..engine.units import seconds
+    from ..base.units import seconds
 
-    with located(option):
+    with error_context(option):
         return math.inf if text is None else seconds(text)
 
 
 def open_graph(
     name: str, changes: Sequence[str] | None = None, outputs: str | None = None
 ) -> Graph:
-    from ..engine.graph_file import hint
-    from ..engine.model_file import load
-    from ..engine.params import typed
+    from ..base.params import typed
+    from ..storage.graph_file import hint
+    from ..storage.model_file import load
 
     graph = load(name)
     texts = dict(assignment(text, "--set", "NODE.PARAM=VALUE") for text in changes or ())
     values = {}
     for key, text in texts.items():
-        with located(f"--set {key}"):
+        with error_context(f"--set {key}"):
             values[key] = typed(text, hint(graph, key, texts))
     graph = graph.with_params(values) if values else graph
     return graph.with_outputs(split_list(outputs)) if outputs else graph

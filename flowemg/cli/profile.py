@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from typer import Exit, Option
 
-from ..engine.errors import FlowemgError, located, warn
+from ..base.errors import FlowemgError, error_context, warn
 from . import options
 from .demo import simulated_dataset, simulator_for
 from .terminal import print_json, print_table, stopping
@@ -40,12 +40,12 @@ def profile(
     as_json: options.Json = False,
 ) -> None:
     """Time a paced run against the budget; on the simulator, unless a source is given."""
-    from ..engine.units import seconds
+    from ..base.units import seconds
     from ..latency import profiler
     from ..latency.comparison import earlier_figures
     from ..learning.training import train
-    from ..running.run import Run
-    from ..running.sources import open_feed
+    from ..runtime.run import Run
+    from ..runtime.sources import open_feed
     from ..view import save_profile
 
     for output in (trace, html):
@@ -57,7 +57,7 @@ def profile(
     if compare:
         earlier_figures(compare)
     if budget:
-        with located("--budget"):
+        with error_context("--budget"):
             seconds(budget)
     loaded = options.open_graph(graph, changes, outputs)
     bound: dict[str, Any] = options.sources(source, loaded)
@@ -87,8 +87,8 @@ def profile(
 
 
 def _is_slot(node: object) -> bool:
-    from ..engine.devices import Device
     from ..engine.node import Source
+    from ..runtime.devices import Device
 
     return not isinstance(node, Device) and getattr(type(node), "open", None) is Source.open
 

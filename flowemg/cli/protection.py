@@ -4,15 +4,15 @@ import os
 import tempfile
 from pathlib import Path
 
-from ..engine.errors import FlowemgError
-from ..engine.files import explained
+from ..base.errors import FlowemgError
+from ..base.files import os_errors
 
 
 def protect(output: Path | None, *inputs: object) -> None:
     """`inputs` are paths; any that is None, or names a device or a shipped graph, does no harm."""
     if output is None:
         return
-    with explained(output, "write"):
+    with os_errors(output, "write"):
         final = Path(os.path.realpath(output))
         if any(_is_same(final, str(path)) for path in inputs if path):
             raise FlowemgError(f"{output}: this is also an input. Write to another file.")

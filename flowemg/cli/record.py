@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument
 
-from ..engine.errors import FlowemgError
+from ..base.errors import FlowemgError
 from . import options
 from .run import play
 
@@ -21,7 +21,7 @@ def record(
     """Record sources, with no graph, until Ctrl-C. Name each: --source force=serial:COM3."""
     from ..engine.graph import Graph
     from ..engine.registry import node_kind
-    from ..running.run import Run
+    from ..runtime.run import Run
 
     bound: dict[str, str] = {}
     for name, what in map(options.named_source, source or ()):

@@ -11,14 +11,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Exit, Option
 
-from ..engine.errors import FlowemgError
+from ..base.errors import FlowemgError
 from . import options
 from .terminal import live_status, print_json, stopping
 
 if TYPE_CHECKING:
     from ..engine.graph import Graph
     from ..engine.streams import Chunk
-    from ..running.run import Run
+    from ..runtime.run import Run
     from ..view import Viewer
 
 View = Annotated[bool, Option("--view", help="Serve a live page, and print its address.")]
@@ -49,7 +49,7 @@ def run(
     as_json: options.Json = False,
 ) -> None:
     """Run a graph or a model on its sources, until they end or Ctrl-C."""
-    from ..running.run import Run
+    from ..runtime.run import Run
 
     loaded = options.open_graph(graph, changes, outputs)
     bound = options.sources(source, loaded)
@@ -73,7 +73,7 @@ def _check_saving(graph: Graph, save: Path, out: Path | None) -> None:
     if save.suffix.lower() == ".toml" or (out and out.resolve() == save.resolve()):
         raise FlowemgError(f"{save}: a model needs a file of its own. End the name in .flowemg.")
     if all(type(graph.nodes[n]).adapted is Node.adapted for n in graph.needed(graph.outputs)):
-        with graph.at():
+        with graph.error_context():
             raise FlowemgError(
                 "none of its nodes adapts, so --save would only copy it. "
                 "Train it with adaptive_lda, or leave out --save."

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from ..engine.errors import FlowemgError
+from ..base.errors import FlowemgError
 from . import options
 from .terminal import stopping
 
@@ -40,8 +40,8 @@ def simulate(
     reading: dict[str, Any],
 ) -> None:
     """Play the simulator or a recording as LSL outlets, or on a serial port, until Ctrl-C."""
-    from ..running.faults import Faults, packets
-    from ..running.sources import open_streams
+    from ..runtime.sources import open_streams
+    from .faults import Faults, packets
 
     times = {"--jitter": jitter, "--dropout": dropout, "--every": every, "--duration": duration}
     late, lost, period, length = (options.time_of(*given) for given in times.items())

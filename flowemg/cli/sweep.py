@@ -7,7 +7,7 @@ from typing import Annotated
 
 from typer import Option
 
-from ..engine.errors import FlowemgError
+from ..base.errors import FlowemgError
 from . import options
 from .datasets import SplitData, splits_dataset
 from .evaluate import title

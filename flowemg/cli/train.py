@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Option
 
-from ..engine.errors import FlowemgError, listed
+from ..base.errors import FlowemgError, listed
 from . import options
 from .datasets import Data, reads_dataset
 from .terminal import print_json, progress_bar

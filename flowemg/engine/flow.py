@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
-from .errors import FlowemgError
+from ..base.errors import FlowemgError
 
 if TYPE_CHECKING:
     from .node import Node

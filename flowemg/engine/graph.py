@@ -7,23 +7,23 @@ import importlib
 import math
 import os
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import replace
 from graphlib import CycleError, TopologicalSorter
 from typing import TYPE_CHECKING, Any, Self
 
-from .devices import Sink
-from .errors import FlowemgError, listed, located, suggest, warn
+from ..base.errors import FlowemgError, error_context, listed, suggest, warn
+from ..base.limits import MAX_NODES
+from ..base.params import checked
+from ..base.units import seconds
+from ..runtime.devices import Sink
 from .flow import Connectable, Flow, flow_of
-from .limits import MOST_NODES
 from .node import Node, Source, order_inputs
-from .params import checked
 from .streams import Spec
-from .units import seconds
 
 if TYPE_CHECKING:
-    from .runner import Runner
+    from ..runtime.runner import Runner
 
 Wiring = Mapping[str, tuple[Node, Sequence[str] | Mapping[str, str]]]
 SafeValue = bool | str | float | Sequence[float]
@@ -56,7 +56,7 @@ class Graph:
     ) -> None:
         self.name, self.budget, self.origin = name, budget, origin
         self.listed_outputs = (outputs,) if isinstance(outputs, str) else tuple(outputs)
-        with self.at(), located("safe"):
+        with self.error_context(), error_context("safe"):
             self.safe: Mapping[str, SafeValue] = checked(safe or {}, Mapping[str, SafeValue])
         self.safe_after = safe_after
         self.trained_on: Mapping[str, Spec] = {}
@@ -67,11 +67,11 @@ class Graph:
         self.inputs: dict[str, tuple[str, ...]] = {}
         by_name = branches[0] if len(branches) == 1 else None
         wiring = by_name if isinstance(by_name, Mapping) else _wire(map(flow_of, branches))
-        if len(wiring) > MOST_NODES:
-            with self.at():
-                raise FlowemgError(f"{len(wiring):,} nodes are over the limit of {MOST_NODES}.")
+        if len(wiring) > MAX_NODES:
+            with self.error_context():
+                raise FlowemgError(f"{len(wiring):,} nodes are over the limit of {MAX_NODES}.")
         for key, (node, inputs) in wiring.items():
-            with self.at(key):
+            with self.error_context(key):
                 if not re.fullmatch(r"[\w-]+", key):
                     raise FlowemgError("use only letters, digits, _ and - in a node's name.")
                 self.nodes[key] = node.copy(name=key)
@@ -80,7 +80,7 @@ class Graph:
         for key, inputs in self.inputs.items():
             self.inputs[key] = tuple(map(self._past_sinks, inputs))
         for key in self.safe.keys() - self._ends():
-            with self.at():
+            with self.error_context():
                 ends = sorted(self._ends())
                 raise FlowemgError(f'safe: "{key}" is no output or sink. {suggest(key, ends)}')
 
@@ -94,30 +94,20 @@ class Graph:
             reference = self.inputs[reference][0]
         return reference
 
-    @contextmanager
-    def blaming(self, node: str) -> Iterator[None]:
-        """Like `at`, but for a node's own code, so that it covers errors of any kind."""
-        with self.at(node):
-            try:
-                yield
-            except FlowemgError:
-                raise
-            except Exception as error:
-                raise FlowemgError(f"it failed with {type(error).__name__}: {error}") from error
-
-    def at(self, node: str = "") -> AbstractContextManager[None]:
+    def error_context(self, node: str = "", foreign: bool = False) -> AbstractContextManager[None]:
         """Names the file, and the node if given, in any error raised inside."""
-        return located(", ".join(filter(None, [self.origin, node and f'node "{node}"'])))
+        place = [self.origin, f'node "{node}"' if node else ""]
+        return error_context(", ".join(filter(None, place)), foreign)
 
     def _check(self) -> None:
         for name, inputs in self.inputs.items():
             for missing in (node_of(i) for i in inputs if node_of(i) not in self.nodes):
-                with self.at(name):
+                with self.error_context(name):
                     others = self.nodes.keys() - {name}
                     raise FlowemgError(
                         f'its input "{missing}" is no node. {suggest(missing, sorted(others))}'
                     )
-        with self.at():
+        with self.error_context():
             if not self.nodes:
                 raise FlowemgError('the graph has no nodes. Start with a source: kind = "input".')
             self.needed(self.nodes, training=True)
@@ -126,9 +116,9 @@ class Graph:
                     f'the output "{missing}" is no node. {suggest(missing, self.nodes)}'
                 )
             if self.budget is not None:
-                with located("budget"):
+                with error_context("budget"):
                     seconds(self.budget)
-            with located("safe_after"):
+            with error_context("safe_after"):
                 if self.grace < SOONEST_SAFE:
                     raise FlowemgError(f'{self.safe_after} is too soon. Give "20 ms" or more.')
 
@@ -194,7 +184,7 @@ class Graph:
 
     def check_trained(self) -> None:
         for name in self.untrained[-1:]:
-            with self.at(name):
+            with self.error_context(name):
                 raise FlowemgError(
                     "it is not trained. Make a model with `flowemg train GRAPH DATASET -o MODEL`, "
                     "and run that."
@@ -226,7 +216,7 @@ class Graph:
 
         In a model, only nodes that nothing trained depends on can be changed.
         """
-        from .graph_file import changed
+        from ..storage.graph_file import changed
 
         return changed(self, changes)
 
@@ -242,8 +232,8 @@ class Graph:
         `rate` and `channels` describe the first source, `sources` any of them by name. What is
         left out comes from the model, or else from the source node.
         """
-        from .binding import source_specs
-        from .runner import Runner
+        from ..runtime.binding import source_specs
+        from ..runtime.runner import Runner
 
         self.check_trained()
         if self.sinks:
@@ -252,19 +242,19 @@ class Graph:
 
     def to_toml(self) -> str:
         """The graph file for this graph, without what it has learned."""
-        from .graph_file import to_toml
+        from ..storage.graph_file import to_toml
 
         return to_toml(self)
 
     @staticmethod
     def from_toml(text: str) -> Graph:
-        from .graph_file import from_toml
+        from ..storage.graph_file import from_toml
 
         return from_toml(text)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a model file; or, to a path that ends in .toml, a graph file."""
-        from .model_file import save
+        from ..storage.model_file import save
 
         save(self, path)
 

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .kernels import kernel
-from .streams import SAME_TIME, Array, Chunk, Gap, Spec, Wire, gather
+from ..base.kernels import kernel
+from .streams import SAME_TIME, Array, Chunk, Edge, Gap, Spec, gather
 
 Joined = tuple[Chunk, ...] | Gap
 
@@ -78,7 +78,7 @@ class Join:
         self._held: deque[Chunk | Gap] = deque()
         self._followers = [_Follower(spec) for spec in self._specs[1:]]
 
-    def take(self, wires: Sequence[Wire]) -> list[Joined]:
+    def take(self, wires: Sequence[Edge]) -> list[Joined]:
         horizon = wires[0].horizon
         for wire in wires:
             horizon = min(horizon, wire.horizon)
@@ -97,7 +97,7 @@ class Join:
             follower.forget_before(self.horizon)
         return joined
 
-    def _abreast(self, wires: Sequence[Wire]) -> tuple[Chunk, ...] | None:
+    def _abreast(self, wires: Sequence[Edge]) -> tuple[Chunk, ...] | None:
         """The inputs as they are, if their rows have the same times, as branches' mostly do."""
         chunks: list[Chunk] = []
         for wire, spec in zip(wires, self._specs, strict=True):

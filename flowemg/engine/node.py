@@ -11,16 +11,16 @@ from dataclasses import MISSING, dataclass, field, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self, dataclass_transform, get_type_hints
 
-from .errors import FlowemgError, located, suggest
-from .files import only_keys
+from ..base.errors import FlowemgError, error_context, suggest
+from ..base.files import only_keys
+from ..base.limits import MAX_SAMPLES
+from ..base.params import Duration, checked, describe
+from ..base.units import seconds
 from .flow import Connectable, Flow
-from .limits import MOST_SAMPLES
-from .params import Duration, checked, describe
 from .streams import Array, Chunk, Spec, Stream
-from .units import seconds
 
 if TYPE_CHECKING:
-    from .training_set import TrainingSet
+    from ..learning.training_set import TrainingSet
 
 
 @dataclass_transform(eq_default=False, field_specifiers=(field,))
@@ -126,11 +126,11 @@ class Node(_Parameters, Connectable):
         """A duration parameter as a whole count of the rows of `spec`; `check` shows the result."""
         value, rate = getattr(self, param), spec.regular_rate
         count = int(seconds(value, rate) * rate + 0.5 + 1e-9)
-        if not least <= count <= MOST_SAMPLES:
-            bound = min(max(count, least), MOST_SAMPLES)
+        if not least <= count <= MAX_SAMPLES:
+            bound = min(max(count, least), MAX_SAMPLES)
             raise self.error(
                 f'{param} = {value} is {count:,} samples of "{spec.name}" ({rate:g} Hz), but must '
-                f"be from {least} to {MOST_SAMPLES:,}.",
+                f"be from {least} to {MAX_SAMPLES:,}.",
                 param,
                 f"{1000 * bound / rate:g}ms",
             )
@@ -164,7 +164,7 @@ class Node(_Parameters, Connectable):
         for param, hint in self.parameters().items():
             value = getattr(self, param)
             if not (param in self.target_params and isinstance(value, Connectable)):
-                with located(param):
+                with error_context(param):
                     setattr(self, param, checked(value, hint))
 
     @classmethod

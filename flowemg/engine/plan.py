@@ -2,9 +2,9 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 
-from .errors import FlowemgError, suggest
+from ..base.errors import FlowemgError, suggest
+from ..base.limits import MAX_COLUMNS, MAX_OVERLAP, MAX_RATE, MAX_VALUES, at_most
 from .graph import Graph, node_of
-from .limits import MOST_COLUMNS, MOST_OVERLAP, MOST_RATE, MOST_VALUES, at_most
 from .node import Node, Source
 from .streams import Spec
 
@@ -32,7 +32,7 @@ class Plan:
         plan = cls(graph)
         for name in graph.needed([*graph.outputs, *graph.sinks]):
             plan.add(graph.nodes[name], sources.get(name))
-        with graph.at():
+        with graph.error_context():
             for output in graph.outputs:
                 plan.spec(output)
         return plan
@@ -50,7 +50,7 @@ class Plan:
             preferred if (preferred := f"{reference}.{node.prefers}") in self.specs else reference
             for reference in self.graph.inputs.get(name, ())
         )
-        with self.graph.blaming(name):
+        with self.graph.error_context(name, foreign=True):
             specs = [self.spec(reference) for reference in inputs]
             spec = _source_spec(bound) if isinstance(node, Source) else _set_up(node, specs)
             _check_size(spec, self.specs[self.leading(inputs[0])[-1]] if inputs else spec)
@@ -97,15 +97,15 @@ def _source_spec(bound: Spec | None) -> Spec:
 
 def _check_size(spec: Spec, source: Spec) -> None:
     """Refuse a stream that is too large, or whose rows each take too much of its source."""
-    at_most(MOST_COLUMNS, len(spec.channels), "columns", "Use fewer channels or features.")
-    at_most(MOST_RATE, spec.rate or 0, "Hz", "Use a lower rate.")
+    at_most(MAX_COLUMNS, len(spec.channels), "columns", "Use fewer channels or features.")
+    at_most(MAX_RATE, spec.rate or 0, "Hz", "Use a lower rate.")
     if spec.window:
-        at_most(MOST_VALUES, spec.window * len(spec.channels), "values in a window", "Shorten it.")
+        at_most(MAX_VALUES, spec.window * len(spec.channels), "values in a window", "Shorten it.")
         overlap = spec.window / (spec.hop or spec.window)
-        at_most(MOST_OVERLAP, overlap, "hops in a window", "Shorten it, or use a longer hop.")
+        at_most(MAX_OVERLAP, overlap, "hops in a window", "Shorten it, or use a longer hop.")
     if spec.rate and source.rate:
         values = source.rate / spec.rate * len(source.channels)
-        at_most(MOST_VALUES, values, f'values of "{source.name}" in a hop', "Shorten the hop.")
+        at_most(MAX_VALUES, values, f'values of "{source.name}" in a hop', "Shorten the hop.")
 
 
 def _set_up(node: Node, specs: Sequence[Spec]) -> Spec:

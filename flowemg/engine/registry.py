@@ -12,8 +12,8 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from .errors import FlowemgError, located, suggest, warn
-from .files import explained
+from ..base.errors import FlowemgError, error_context, suggest, warn
+from ..base.files import os_errors
 from .node import Node
 
 _local: dict[str, type[Node]] = {}
@@ -60,7 +60,7 @@ def local_nodes(*paths: str | os.PathLike[str]) -> Iterator[None]:
     before = dict(_local)
     try:
         for path in {Path(path).resolve(): Path(path) for path in paths}.values():
-            with located(path):
+            with error_context(path):
                 for kind in _defined_in(path):
                     if kind.kind in node_kinds():
                         raise FlowemgError(f'the kind "{kind.kind}" is taken. Rename yours.')
@@ -74,7 +74,7 @@ def local_nodes(*paths: str | os.PathLike[str]) -> Iterator[None]:
 def _defined_in(path: Path) -> list[type[Node]]:
     if path.suffix != ".py":
         raise FlowemgError("this is no Python file. Give one that ends in .py.")
-    with explained(path, "read"):
+    with os_errors(path, "read"):
         file = path.resolve(), path.read_bytes()
     return _executed.get(file) or _execute(*file)
 

@@ -9,9 +9,9 @@ from typing import Any, Self, cast
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .errors import FlowemgError
-from .limits import MOST_CHANNELS, MOST_RATE, at_most
-from .units import hertz
+from ..base.errors import FlowemgError
+from ..base.limits import MAX_CHANNELS, MAX_RATE, at_most
+from ..base.units import hertz
 
 Array = NDArray[Any]
 _FLOAT = np.dtype(np.float64)
@@ -76,9 +76,9 @@ class Spec:
         count = len(names) if isinstance(channels, Iterable) else int(channels)
         if count < 1:
             raise FlowemgError(f"channels = {channels} is too few. Give at least one.")
-        at_most(MOST_CHANNELS, count, "channels", "Check the count, and that rows are times.")
+        at_most(MAX_CHANNELS, count, "channels", "Check the count, and that rows are times.")
         if rate is not None:
-            at_most(MOST_RATE, rate := hertz(rate), "Hz", "Check the rate.")
+            at_most(MAX_RATE, rate := hertz(rate), "Hz", "Check the rate.")
         return cls(rate, names or numbered(count), unit)
 
     @property
@@ -192,7 +192,7 @@ END = Watermark(math.inf)
 Event = Chunk | Gap | Watermark | Note
 
 
-class Wire:
+class Edge:
     """What one stream gave in the current cycle."""
 
     __slots__ = ("events", "horizon")

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from .errors import FlowemgError, needs_extra
+from ..base.errors import FlowemgError, needs_extra
 from .streams import NO_LABEL, Chunk, Spec, numbered
 
 

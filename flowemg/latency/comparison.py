@@ -7,8 +7,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ..engine.errors import FlowemgError
-from ..engine.files import explained, read_text
+from ..base.errors import FlowemgError
+from ..base.files import os_errors, read_text
 
 Earlier = Mapping[str, Any] | str | os.PathLike[str]
 
@@ -28,7 +28,7 @@ def earlier_figures(earlier: Earlier) -> dict[str, float]:
     try:
         if isinstance(earlier, Mapping):
             return figures(earlier)
-        with explained(earlier, "read"):
+        with os_errors(earlier, "read"):
             return figures(json.loads(read_text(Path(earlier))))
     except FlowemgError:
         raise

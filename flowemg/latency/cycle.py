@@ -1,11 +1,11 @@
 """Which stream keeps a graph's time, and how long a cycle may take."""
 
-from ..engine.errors import located
+from ..base.errors import error_context
+from ..base.units import seconds
 from ..engine.graph import node_of
 from ..engine.plan import Plan
-from ..engine.runner import Runner
 from ..engine.streams import Chunk
-from ..engine.units import seconds
+from ..runtime.runner import Runner
 
 COMPUTING_ALLOWANCE = 0.00875
 """What a 40 ms cycle leaves beside a hop of 31.25 ms; a graph with no budget gets as much."""
@@ -35,5 +35,5 @@ def computed(runner: Runner, stream: str) -> Chunk | None:
 def budget_of(plan: Plan, stated: str | None = None) -> float:
     """Seconds: as stated, else the graph's own, else the hop and the usual allowance."""
     stated = stated or plan.graph.budget
-    with located("budget"):
+    with error_context("budget"):
         return seconds(stated) if stated else plan.hop + COMPUTING_ALLOWANCE

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from ..engine.errors import FlowemgError
-from ..running.run import Run
+from ..base.errors import FlowemgError
+from ..runtime.run import Run
 from .step_response import step_response
 
 CAUSES = (

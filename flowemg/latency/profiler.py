@@ -4,17 +4,17 @@ import os
 from contextlib import closing, nullcontext
 from typing import Any
 
-from ..engine.devices import now
-from ..engine.errors import FlowemgError
-from ..engine.files import replacing
+from ..base.errors import FlowemgError
+from ..base.files import replacing
 from ..engine.graph import node_of
 from ..engine.streams import Array
-from ..running.run import Run
+from ..runtime.devices import now
+from ..runtime.run import Run
 from .comparison import Earlier, compared, earlier_figures, figures
 from .cycle import budget_of, computed, pacer, upstream
 from .delay import felt_delay
-from .ledger import Decision, Ledger
-from .stopwatch import Turn, cost_in_cycle, turns
+from .statistics import CycleStatistics, Decision
+from .timing import CycleTiming, cost_in_cycle, turns
 from .trace import Trace
 
 
@@ -48,12 +48,14 @@ def profile(
     return report
 
 
-def _play(run: Run, slack: float, per_node: bool, trace: Trace | None) -> tuple[Ledger, float]:
+def _play(
+    run: Run, slack: float, per_node: bool, trace: Trace | None
+) -> tuple[CycleStatistics, float]:
     """The books of the run, and the amplitude of its signal."""
     runner, began, amplitude = run.runner, now(), 0.0
     paced, source = pacer(runner.plan), upstream(runner.plan)[-1]
     names = [step.name for step in runner.steps if per_node]
-    ledger = Ledger(names, slack, run.live, began)
+    ledger = CycleStatistics(names, slack, run.live, began)
     with closing(turns(run, per_node)) as played:
         for turn in played:
             rows = computed(runner, paced)
@@ -76,14 +78,14 @@ def _amplitude(rows: Array) -> float:
     return float(rows.std(axis=0).mean()) if rows.dtype != object else 0.0
 
 
-def _moments(run: Run, turn: Turn, time: float) -> Decision:
+def _moments(run: Run, turn: CycleTiming, time: float) -> Decision:
     arrived = run.feed.arrival(time)
     if turn.played_to is None:
         return time if run.live else arrived, arrived
     return arrived, max(arrived, run.feed.arrival(turn.played_to))
 
 
-def _report(run: Run, ledger: Ledger, allowed: float, amplitude: float) -> dict[str, Any]:
+def _report(run: Run, ledger: CycleStatistics, allowed: float, amplitude: float) -> dict[str, Any]:
     plan, hop = run.runner.plan, run.runner.plan.hop
     transport, buffering = ledger.source_delays
     computing = ledger.waiting.summary()["p50"] / 1e3

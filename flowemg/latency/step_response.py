@@ -7,10 +7,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..engine.errors import FlowemgWarning
+from ..base.errors import FlowemgWarning
 from ..engine.graph import Graph, node_of
-from ..engine.runner import Runner
 from ..engine.streams import Array, Chunk, Spec
+from ..runtime.runner import Runner
 from .cycle import upstream
 
 PHASES = 16

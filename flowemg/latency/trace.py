@@ -5,10 +5,10 @@ from collections import deque
 from collections.abc import Sequence
 from pathlib import Path
 
-from ..engine.errors import warn
-from .stopwatch import Turn
+from ..base.errors import warn
+from .timing import CycleTiming
 
-MOST_EVENTS = 200_000
+MAX_EVENTS = 200_000
 _TRACKS = {"work": 1, "pause": 2, "miss": 3}
 
 
@@ -16,10 +16,10 @@ class Trace:
     """Keeps the newest events in memory, so that the disk is not touched until the run is over."""
 
     def __init__(self, began: float) -> None:
-        self._events: deque[tuple[str, str, float, float]] = deque(maxlen=MOST_EVENTS)
+        self._events: deque[tuple[str, str, float, float]] = deque(maxlen=MAX_EVENTS)
         self._began, self._count = began, 0
 
-    def add(self, turn: Turn, misses: Sequence[tuple[float, str]]) -> None:
+    def add(self, turn: CycleTiming, misses: Sequence[tuple[float, str]]) -> None:
         events = [
             ("work", "one cycle", turn.woke, turn.delivered),
             *(("work", *span) for span in turn.nodes),

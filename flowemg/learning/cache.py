@@ -3,8 +3,8 @@
 import math
 from collections.abc import Collection
 
+from ..datasets.dataset import Trial
 from ..engine.streams import Chunk, Gap
-from .dataset import Trial
 
 Events = list[Chunk | Gap]
 CHUNK_OVERHEAD = 500

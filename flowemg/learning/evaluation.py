@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..engine.errors import FlowemgError, listed, warn
+from ..base.errors import FlowemgError, listed, warn
+from ..datasets.dataset import Dataset, Split
 from ..engine.graph import Graph
 from ..engine.streams import Spec, gather
 from . import metrics
 from .cache import Cache
-from .dataset import Dataset, Split
 from .metrics import Prediction
 from .splits import Fold, as_dict, folds, settled
 from .targets import scored_targets

@@ -3,8 +3,8 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ..engine.errors import FlowemgError, listed, warn
-from .dataset import Dataset, Split, Where, as_texts
+from ..base.errors import FlowemgError, listed, warn
+from ..datasets.dataset import Dataset, Split, Where, as_texts
 
 RANDOM_WINDOWS = "random-windows"
 _USUAL_FIELDS = ("repetition", "trial", "cycle", "block", "session", "subject")

@@ -4,13 +4,13 @@ import inspect
 
 import numpy as np
 
-from ..engine.binding import pick_stream
-from ..engine.errors import FlowemgError, listed
+from ..base.errors import FlowemgError, listed
+from ..datasets.dataset import LABEL, Dataset
 from ..engine.graph import node_of
 from ..engine.node import Source
 from ..engine.plan import Plan
 from ..engine.streams import Stream
-from .dataset import LABEL, Dataset
+from ..runtime.binding import pick_stream
 from .trial_runner import TrialRunner
 
 TIMES_ONLY = "cycles"
@@ -21,7 +21,7 @@ def scored_targets(runner: TrialRunner, dataset: Dataset) -> dict[str, str]:
     """Each output's target: that of the nearest node above it that learned its like."""
     plan, graph, found = runner.plan, runner.graph, {}
     for output in graph.outputs:
-        with graph.at():
+        with graph.error_context():
             spec = plan.spec(output)
         above = [node_of(output)]
         while plan.inputs[above[-1]]:
@@ -33,7 +33,7 @@ def scored_targets(runner: TrialRunner, dataset: Dataset) -> dict[str, str]:
                 found[output] = target
                 break
     if not found:
-        with graph.at():
+        with graph.error_context():
             raise FlowemgError(
                 f"none of its outputs ({listed(graph.outputs)}) predicts a target, so there is "
                 "nothing to score. End the graph in a model, such as lda or ridge."
@@ -53,7 +53,7 @@ def _refuse_leak(runner: TrialRunner, dataset: Dataset, output: str, target: str
     for source, read in names(output).items():
         for answer in answers:
             if read == answer or _same_markers(streams[read], streams[answer]):
-                with runner.graph.at(source):
+                with runner.graph.error_context(source):
                     raise FlowemgError(
                         f'it hands "{output}" the target "{answer}" that it is scored on, so the '
                         "scores would be too good. Evaluate the graph without this input."

@@ -5,12 +5,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..engine.errors import FlowemgError, listed, warn
+from ..base.errors import FlowemgError, listed, warn
+from ..datasets.dataset import Dataset
 from ..engine.graph import Graph
 from ..engine.node import Node, Source
-from ..engine.training_set import TrainingSet, TrainingTrial
 from .cache import Cache
-from .dataset import Dataset
+from .training_set import TrainingSet, TrainingTrial
 from .trial_runner import TrialRunner
 
 Progress = Callable[[str, int, int], None]
@@ -52,7 +52,7 @@ def fit(
         ready = runner.add(node)
         if node.trainable:
             training = _training_set(runner, name, dataset, progress)
-            with model.blaming(name):
+            with model.error_context(name, foreign=True):
                 node.learned = dict(ready.fit(training)) or {"fitted": np.array(True)}
             runner.add(node)
     sources = [name for name in order if isinstance(model.nodes[name], Source)]
@@ -82,7 +82,7 @@ def _require_trials(dataset: Dataset) -> None:
 
 def _inheriting(graph: Graph, start: Graph) -> Graph:
     """The graph with all that `start` has learned, if that still means the same in it."""
-    with start.at():
+    with start.error_context():
         if not start.trained_on:
             raise FlowemgError("this is a graph, not a model to start from. Train it first.")
     model = unlearned(graph)
@@ -93,7 +93,7 @@ def _inheriting(graph: Graph, start: Graph) -> Graph:
         node, old = graph.nodes[name], start.nodes.get(name)
         if isinstance(node, Source) and name in start.trained_on:
             continue  # it may read from elsewhere; each trial is checked against `trained_on`
-        with graph.at(name):
+        with graph.error_context(name):
             if old is None or graph.inputs[name] != start.inputs[name] or not node.continues(old):
                 raise FlowemgError(
                     f"it is not the same in {start.origin or 'the model to start from'}, so what "
@@ -113,13 +113,13 @@ def _update(model: Graph, dataset: Dataset, progress: Progress | None) -> Graph:
         ready = runner.add(node)
         if type(node).update is not Node.update:
             training = _training_set(runner, name, dataset, progress)
-            with model.blaming(name):
+            with model.error_context(name, foreign=True):
                 learned = ready.update(training)
             if learned:
                 node.learned, updated = dict(learned), True
                 runner.add(node)
     if not updated:
-        with model.at():
+        with model.error_context():
             raise FlowemgError("none of its nodes can be updated, as lda can. Train from scratch.")
     _excuse_dead_channels(model, runner)
     return model
@@ -142,7 +142,7 @@ def _training_set(
             trials.append(TrainingTrial(chunks[: len(inputs)], values, trial.fields, number))
     why = "shorter than a window between losses" + ", or without a target" * bool(targets)
     if not trials:
-        with runner.graph.at(name):
+        with runner.graph.error_context(name):
             raise FlowemgError(
                 f"no training row reaches it: every trial is {why}. "
                 "Check the rate and any notes on losses, or use a shorter window."

@@ -9,17 +9,17 @@ from itertools import groupby, pairwise
 
 import numpy as np
 
-from ..engine.binding import pick_stream
-from ..engine.errors import FlowemgError, listed, located, warn
+from ..base.errors import FlowemgError, error_context, listed, warn
+from ..datasets.dataset import Dataset, Trial
+from ..engine.executor import Step
 from ..engine.graph import Graph, node_of
-from ..engine.inlet import Inlet
 from ..engine.join import Join
 from ..engine.node import Node, Source
 from ..engine.plan import Plan
-from ..engine.step import Step
-from ..engine.streams import NO_LABEL, Array, Chunk, Gap, Spec, Stream, Wire, gather
+from ..engine.streams import NO_LABEL, Array, Chunk, Edge, Gap, Spec, Stream, gather
+from ..runtime.binding import pick_stream
+from ..runtime.source_stage import SourceStage
 from .cache import Cache, Events
-from .dataset import Dataset, Trial
 
 
 class TrialRunner:
@@ -60,11 +60,11 @@ class TrialRunner:
     def target(self, reader: str, target: str) -> str:
         """The reference under which a node's target can be asked for."""
         if self.graph.is_branch(target, reader):
-            with self.graph.at(reader):
+            with self.graph.error_context(reader):
                 self.plan.spec(target)
             return target
         if target not in self.open(self._dataset.trials[0]):
-            with self.graph.at(reader):
+            with self.graph.error_context(reader):
                 raise FlowemgError(
                     f'it learns the target "{target}", but the targets of '
                     f"{self._dataset.origin or 'the dataset'} are: "
@@ -84,7 +84,7 @@ class TrialRunner:
             rate, events = specs[index].rate, streams[index]
             if rate and events and isinstance(events[-1], Chunk):
                 streams[index] = [*events, Gap(events[-1].times[-1] + 2 / rate)]
-        joined = Join(specs, patience=0).take([Wire(events) for events in streams])
+        joined = Join(specs, patience=0).take([Edge(events) for events in streams])
         for _, items in groupby(joined, key=type):
             if rows := [item for item in items if not isinstance(item, Gap)]:
                 chunks = [
@@ -118,8 +118,8 @@ class TrialRunner:
         else:
             for upstream in self.plan.inputs[name]:
                 self._fill(board, trial, upstream)
-            wires = {r: Wire(board.get(r)) for r in (*self.plan.inputs[name], name, reference)}
-            with located(trial.origin):
+            wires = {r: Edge(board.get(r)) for r in (*self.plan.inputs[name], name, reference)}
+            with error_context(trial.origin):
                 Step(self.plan, name, wires).run()
             board[reference] = wires[reference].events
         if name in self._cache.nodes:
@@ -132,14 +132,14 @@ class TrialRunner:
 
     def _stream(self, source: Source, trial: Trial) -> Stream:
         streams = self.open(trial)
-        with located(trial.origin):
+        with error_context(trial.origin):
             return streams[pick_stream(streams, source, self._dataset.targets)]
 
     def _read(self, source: Source, trial: Trial, expected: Spec) -> Events:
         stream = self._stream(source, trial)
         is_target = source.name not in self.graph.sources  # a force may well rest at one value
-        with located(trial.origin):
-            inlet = Inlet(source.copy(dead_channel="continue"), stream.spec, expected)
+        with error_context(trial.origin):
+            inlet = SourceStage(source.copy(dead_channel="continue"), stream.spec, expected)
             inlet.watch.say = lambda note: None if is_target else warn(f"{trial.origin}: {note}")
             events = inlet.take(stream.read())
         self._dead.setdefault(source.name, {})[trial] = {*inlet.counts.flat, *inlet.counts.clipped}

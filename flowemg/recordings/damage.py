@@ -4,14 +4,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from ..engine.errors import FlowemgError, located
-from ..engine.files import explained
+from ..base.errors import FlowemgError, error_context
+from ..base.files import os_errors
 
 
 @contextmanager
 def reading(path: Path) -> Iterator[None]:
     """Names the file in any error, and explains the system's refusals."""
-    with explained(path, "read"), located(path):
+    with os_errors(path, "read"), error_context(path):
         try:
             yield
         except MemoryError:

@@ -9,13 +9,13 @@ from urllib.parse import quote
 
 import numpy as np
 
-from ..engine.errors import FlowemgError, listed, warn
-from ..engine.files import replacing
+from ..base.errors import FlowemgError, listed, warn
+from ..base.files import replacing
 from ..engine.streams import Array, Chunk, Stream
 from .formats.edf_header import BDF_MARK, FILE_FIELDS, SIGNAL_FIELDS
 from .table import BLOCK_VALUES, block_rows
 
-_MOST_FILLED = 1_000_000_000
+_MAX_FILLED = 1_000_000_000
 """The values in one gap. More would rather be a wrong time, and fill the disk."""
 
 
@@ -70,7 +70,7 @@ def _steady(stream: Stream, drifts: list[float] | None = None) -> Iterator[Array
     last, rows = -1 / rate, 0
     for chunk in filter(len, stream.chunks()):
         steps = np.diff(chunk.times, prepend=last)
-        if steps.max() * rate * len(stream.spec.channels) > _MOST_FILLED:
+        if steps.max() * rate * len(stream.spec.channels) > _MAX_FILLED:
             raise FlowemgError(
                 f'"{stream.spec.name}" pauses for {steps.max():g} s, which is too long to fill in '
                 "EDF or BDF. Write Parquet or CSV."

@@ -10,12 +10,12 @@ from typing import Any, Self
 
 import pyarrow as pa
 
-from ..engine.errors import FlowemgError
-from ..engine.limits import MOST_RATE
+from ..base.errors import FlowemgError
+from ..base.limits import MAX_RATE
 from ..engine.streams import Spec
 
 FORMAT = 1
-_MOST_BYTES = 50_000_000
+_MAX_BYTES = 50_000_000
 MANIFEST, EVENTS, OUTPUTS = "recording.json", "events.parquet", "outputs"
 EVENT_COLUMNS = pa.schema(
     {
@@ -88,8 +88,8 @@ class Manifest:
     @classmethod
     def read(cls, folder: Path) -> Self:
         try:
-            if (folder / MANIFEST).stat().st_size > _MOST_BYTES:
-                raise ValueError(f"it is over {_MOST_BYTES:,} bytes long")
+            if (folder / MANIFEST).stat().st_size > _MAX_BYTES:
+                raise ValueError(f"it is over {_MAX_BYTES:,} bytes long")
             table = json.loads((folder / MANIFEST).read_bytes())
             if table["format"] > FORMAT:
                 raise FlowemgError(
@@ -121,7 +121,7 @@ def _entry(file: str, spec: Mapping[str, Any]) -> Entry:
     if not re.fullmatch(rf"({OUTPUTS}/)?[\w.-]+\.parquet", file):
         raise ValueError(f"{file} is no file of a recording")
     rate, unit, classes = spec["rate"], spec["unit"], spec["classes"]
-    if rate is not None and not 0 < rate <= MOST_RATE:
+    if rate is not None and not 0 < rate <= MAX_RATE:
         raise ValueError(f"{rate} is no rate")
     if not isinstance(spec["channels"], list) or not isinstance(classes, list | None):
         raise TypeError("channels and classes must be lists")

@@ -14,8 +14,8 @@ import pyarrow as pa
 import pyarrow.csv
 import pyarrow.parquet
 
-from ..engine.errors import FlowemgError, warn
-from ..engine.files import explained, replacing
+from ..base.errors import FlowemgError, warn
+from ..base.files import os_errors, replacing
 from ..engine.streams import Array, Chunk, Spec, gather
 from .names import UNIT
 from .text.layout import is_number
@@ -78,7 +78,7 @@ class _File:
         return name
 
     def open(self, stack: ExitStack, scratch: Path) -> None:
-        stack.enter_context(explained(self.path, "write"))
+        stack.enter_context(os_errors(self.path, "write"))
         file = stack.enter_context(scratch.open("wb"))
         if self._is_csv:
             header = io.StringIO()
@@ -165,7 +165,7 @@ class OutputWriter:
 
     def write(self, results: Mapping[str, Chunk]) -> None:
         for file in self._files:
-            with explained(file.path, "write"):
+            with os_errors(file.path, "write"):
                 file.add(results)
 
     def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
@@ -173,5 +173,5 @@ class OutputWriter:
             if error:
                 raise _AbandonedError
             for file in self._files:
-                with explained(file.path, "write"):
+                with os_errors(file.path, "write"):
                     file.flush(final=True)

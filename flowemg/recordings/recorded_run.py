@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..engine.errors import FlowemgError, located
+from ..base.errors import FlowemgError, error_context
 from ..engine.streams import Chunk, Event, Gap, Note, Stream, Watermark, gather
 from .damage import damaged, reading
 from .journal import Batches, finished_batches, snapshot
@@ -88,7 +88,7 @@ class RecordedRun:
         """The events of these sources, for each cycle that had any."""
         cursors = {name: _Cursor(self.sources[name]) for name in sources}
         wanted = (entry for entry in self._entries() if entry[1] in cursors)
-        with located(self.folder):
+        with error_context(self.folder):
             for _, entries in groupby(wanted, itemgetter(0)):
                 cycle: dict[str, list[Event]] = {name: [] for name in cursors}
                 for _, source, kind, time, rows, note, value in entries:

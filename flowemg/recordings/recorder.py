@@ -12,11 +12,11 @@ from typing import Any, Self
 
 import pyarrow as pa
 
-from ..engine.devices import now
-from ..engine.errors import FlowemgError, warn
-from ..engine.files import explained, replacing
+from ..base.errors import FlowemgError, warn
+from ..base.files import os_errors, replacing
 from ..engine.graph import Graph
 from ..engine.streams import Chunk, Event, Gap, Note, Spec, Watermark, gather
+from ..runtime.devices import now
 from .journal import Journal, force
 from .manifest import EVENT_COLUMNS, EVENTS, MANIFEST, OUTPUTS, Manifest, entries
 
@@ -41,7 +41,7 @@ class Recorder:
     def __enter__(self) -> Self:
         folder = self._folder
         pa.array([0.0])  # the first call imports much, which must not hold up a cycle
-        with explained(folder, "write"), ExitStack() as undo, ExitStack() as stack:
+        with os_errors(folder, "write"), ExitStack() as undo, ExitStack() as stack:
             self._claim(undo)
             self._manifest = manifest = self._describe()
             if manifest.outputs:

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from ..engine.binding import RATE_TOLERANCE
-from ..engine.errors import FlowemgError, listed
+from ..base.errors import FlowemgError, listed
+from ..base.units import hertz
 from ..engine.streams import Event, Stream
-from ..engine.units import hertz
+from ..runtime.binding import RATE_TOLERANCE
 from .damage import reading
 from .formats import open_contents
 from .manifest import EVENTS

@@ -6,8 +6,8 @@ import textwrap
 from itertools import pairwise
 from typing import Any
 
+from ..base.params import describe, shown
 from ..engine.node import Node
-from ..engine.params import describe, shown
 
 
 def examples(kind: type[Node]) -> list[str]:

@@ -6,10 +6,10 @@ import types
 from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
-from ..engine.graph_file import SETTINGS
+from ..base.params import Duration, Frequency, Range, shown
 from ..engine.node import Node, Source
-from ..engine.params import Duration, Frequency, Range, shown
 from ..engine.registry import node_kinds
+from ..storage.graph_file import SETTINGS
 from .kinds import reference
 
 Schema = dict[str, Any]

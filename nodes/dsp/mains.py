@@ -16,7 +16,7 @@ SHORTEST = 0.25
 """Seconds of unbroken signal that it takes to tell 50 Hz from 60 Hz."""
 LOBE, FLANK = 2, 6
 """Spectral bins to each side of a line: those that it leaks into, then those that it must top."""
-LEAST_RATIO = 2.0
+MIN_RATIO = 2.0
 """A line with less power than this, relative to its flanks, is not worth a notch."""
 FALSE_ALARM = 1e-7
 """The chance that noise passes for a given line on a given channel."""
@@ -38,7 +38,7 @@ def find_mains(recordings: Sequence[Array], rate: float) -> float:
         return 0.0
     power = np.concatenate([_spectra(r, size, rate) for r in recordings if len(r) >= size])
     chance = fdtri(2 * len(power), FLANK * len(power), 1 - FALSE_ALARM)
-    threshold = max(LEAST_RATIO, float(chance))
+    threshold = max(MIN_RATIO, float(chance))
     scores = []
     for mains in MAINS:
         lines = [k * mains for k in HARMONICS if k * mains < rate / 2 and k * mains != SHARED]

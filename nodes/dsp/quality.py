@@ -6,15 +6,15 @@ import numpy as np
 
 from flowemg import Array, Chunk, Duration, FlowemgError, Spec
 
-from ..checks import MOST_VALUES, rows_kept
+from ..checks import MAX_VALUES, rows_kept
 from .window import Window
 
 WORDS = ("good", "flat", "clipped", "mains hum", "noisy")
-LEAST_SECONDS = 0.5
+MIN_SECONDS = 0.5
 """In less, hum cannot be told from the EMG around it."""
 FAINT = 1 / 300
 """Of the median channel's amplitude: less is flat."""
-AT_RAILS, LEAST_STEPS = 0.05, 32
+AT_RAILS, MIN_STEPS = 0.05, 32
 """Clipped is this share of samples at the extremes, of a range of that many converter steps."""
 HUM, HARMONICS, LINE_HZ = 0.5, (1, 2, 3, 5), 1.5
 """Hum is this share of the power, at these multiples of 50 or 60 Hz, give or take so much."""
@@ -67,7 +67,7 @@ def _clipped(signals: Array, steps: Array) -> Array:
     at_rails = ((signals == low) | (signals == high)).sum(axis=1) - 2
     # A quiet signal of a few converter steps is often at its extremes too.
     finest = np.where(steps > 0, steps, np.inf).min(axis=1)
-    is_wide = (high - low)[:, 0] > LEAST_STEPS * finest
+    is_wide = (high - low)[:, 0] > MIN_STEPS * finest
     return np.asarray(is_wide & (at_rails > AT_RAILS * signals.shape[1]))
 
 
@@ -111,7 +111,7 @@ class Quality(Window):
 
     def setup(self, spec: Spec) -> Spec:
         self._rate, self._channels = spec.regular_rate, spec.channels
-        rows_kept(self, "length", spec, max(int(LEAST_SECONDS * self._rate), 2), MOST_VALUES)
+        rows_kept(self, "length", spec, max(int(MIN_SECONDS * self._rate), 2), MAX_VALUES)
         windows = super().setup(spec)
         self._codes_spec = windows.numbers(spec.channels)
         return windows.labels(())

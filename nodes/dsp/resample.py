@@ -7,7 +7,7 @@ import numpy as np
 
 from flowemg import Array, Chunk, Frequency, Node, Range, Spec, hertz, kernel
 
-MOST_RATIO = 5000
+MAX_RATIO = 5000
 STEPS = 512
 """Entries of the pulse's table for each sample at the lower rate."""
 KAISER_BETA = 5.65
@@ -129,9 +129,9 @@ class Decimate(Node):
 
 def _new_rate(node: Resample | Decimate, spec: Spec) -> float:
     old, new = spec.regular_rate, hertz(node.rate)
-    if not 1 / MOST_RATIO <= new / old <= MOST_RATIO:
+    if not 1 / MAX_RATIO <= new / old <= MAX_RATIO:
         raise node.error(
-            f"rate = {new:g} Hz is more than a factor of {MOST_RATIO} from the rate of "
+            f"rate = {new:g} Hz is more than a factor of {MAX_RATIO} from the rate of "
             f'"{spec.name}" ({old:g} Hz).',
             "rate",
             f"{old * (10 if new > old else 0.1):g}Hz",

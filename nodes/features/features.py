@@ -15,7 +15,7 @@ from .windows import Windows
 
 BATCH_VALUES = 2**17
 """Overlapping windows are a view of far less memory than their spectra, so take few at a time."""
-MOST_PAIRED = 1024
+MAX_PAIRED = 1024
 """Channels, for a feature of their pairs."""
 
 
@@ -89,10 +89,8 @@ class Features(Node):
         names = dict.fromkeys(each for key in keys for each in GROUPS.get(key, (key,)))
         if spec.provisional and len(spec.channels) < 2:  # a stand-in for what training decides
             return spec.numbers(names)
-        if len(spec.channels) > MOST_PAIRED and any(FEATURES[name].pairs for name in names):
-            problem = (
-                f'a feature of pairs takes at most {MOST_PAIRED:,} channels, but "{spec.name}"'
-            )
+        if len(spec.channels) > MAX_PAIRED and any(FEATURES[name].pairs for name in names):
+            problem = f'a feature of pairs takes at most {MAX_PAIRED:,} channels, but "{spec.name}"'
             raise self.error(f"{problem} has {len(spec.channels):,}.", "names", "mav")
         silence = np.zeros((1, spec.window, len(spec.channels)))
         silence.flags.writeable = False  # as real windows are, so that kernels compile once

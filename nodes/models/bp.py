@@ -14,7 +14,7 @@ from ..stored import stored, stored_names
 from .base import Classifier, Penalty, Regressor, choices, note_choice
 from .examples import Examples, standardising
 
-MOST_LAYERS, MOST_PARAMETERS = 16, 2_000_000
+MAX_LAYERS, MAX_PARAMETERS = 16, 2_000_000
 EPOCHS = {"lm": 50, "lbfgs": 200, "gd": 2000}
 NO_PICKS = np.empty(0, np.intp)
 SHARPNESS = 50
@@ -52,8 +52,8 @@ class Networks(Node):
         self._groups: dict[str, int] = {}
         note_choice(self, "penalty")
         size = _parameters([len(channels), *self.hidden])
-        if len(self.hidden) > MOST_LAYERS or size > MOST_PARAMETERS:
-            problem = f"a network may have {MOST_LAYERS} hidden layers and {MOST_PARAMETERS:,} "
+        if len(self.hidden) > MAX_LAYERS or size > MAX_PARAMETERS:
+            problem = f"a network may have {MAX_LAYERS} hidden layers and {MAX_PARAMETERS:,} "
             problem += f"parameters in them, but this one has {len(self.hidden):,} and {size:,}."
             raise self.error(problem, "hidden", 12)
 

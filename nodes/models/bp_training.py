@@ -11,9 +11,9 @@ from flowemg import Array, FlowemgError
 
 BLOCK = 512
 """Rows of the Jacobian held at once, so that memory does not grow with the data."""
-MOST_LM_PARAMETERS = 5000
-MOST_DAMPING = 1e10
-LEAST_GAIN = 1e-9
+MAX_LM_PARAMETERS = 5000
+MAX_DAMPING = 1e10
+MIN_GAIN = 1e-9
 """Training ends with a step that lowers the loss by less than this share of it."""
 
 
@@ -124,10 +124,10 @@ class Problem:
 def levenberg_marquardt(problem: Problem, epochs: int) -> None:
     """Gauss-Newton steps, damped as far as it takes to lower the loss (Hagan and Menhaj 1994)."""
     vector = problem.network.vector.clone()
-    if len(vector) > MOST_LM_PARAMETERS:
+    if len(vector) > MAX_LM_PARAMETERS:
         raise FlowemgError(
             f"the network has {len(vector):,} parameters, and Levenberg-Marquardt is too slow for "
-            f'more than {MOST_LM_PARAMETERS:,}. Set trainer = "lbfgs", or use fewer units.'
+            f'more than {MAX_LM_PARAMETERS:,}. Set trainer = "lbfgs", or use fewer units.'
         )
     identity = torch.diag(torch.ones_like(vector))
     # Strong damping at first keeps the early steps from saturating the units.
@@ -142,12 +142,12 @@ def levenberg_marquardt(problem: Problem, epochs: int) -> None:
             if not failed and (lower := problem.move_to(moved)) < loss:
                 break
             damping *= 4
-            if damping > MOST_DAMPING:
+            if damping > MAX_DAMPING:
                 problem.move_to(vector)
                 return
-        if loss - lower < LEAST_GAIN * loss:
+        if loss - lower < MIN_GAIN * loss:
             return
-        vector, loss, damping = moved, lower, max(damping / 4, 1 / MOST_DAMPING)
+        vector, loss, damping = moved, lower, max(damping / 4, 1 / MAX_DAMPING)
 
 
 def gradient_descent(problem: Problem, epochs: int, learning_rate: float) -> None:
@@ -185,6 +185,6 @@ def lbfgs(problem: Problem, epochs: int) -> None:
         jac=True,
         method="L-BFGS-B",
         callback=stop_when_solved,
-        options={"maxiter": epochs, "ftol": LEAST_GAIN, "gtol": 0.0},
+        options={"maxiter": epochs, "ftol": MIN_GAIN, "gtol": 0.0},
     )
     mean_loss(result.x)

@@ -9,7 +9,7 @@ from torch import Tensor, nn
 
 from flowemg import Array
 
-MOST_DISTANCES = 2**18
+MAX_DISTANCES = 2**18
 """Worked out at once, which bounds the memory whatever the amount of data."""
 CLUSTER_ROUNDS = 4
 REFINING_ROWS = 256
@@ -101,4 +101,4 @@ def _means(rows: Tensor, cluster: Tensor, counts: Tensor) -> Tensor:
 
 
 def _batches(rows: Tensor, patterns: int) -> tuple[Tensor, ...]:
-    return torch.split(rows, max(MOST_DISTANCES // patterns, 1))
+    return torch.split(rows, max(MAX_DISTANCES // patterns, 1))

@@ -10,9 +10,9 @@ from ..checks import rows_kept
 from ..stored import require_sound, stored
 from .examples import value_examples, varies
 
-MOST_ROWS = 5000
+MAX_ROWS = 5000
 """The estimate uses at most this many rows, evenly spaced."""
-LEAST_CONTRAST = 0.01
+MIN_CONTRAST = 0.01
 """A curve of correlations that varies by less than this shows no lag."""
 
 
@@ -26,7 +26,7 @@ def lag_correlations(stretches: Sequence[tuple[Array, Array]], reach: int) -> Ar
     inputs, targets = (np.concatenate(part) for part in zip(*stretches, strict=True))
     edges = np.cumsum([0, *(len(rows) for rows, _ in stretches)])
     rows = np.concatenate([*map(np.arange, edges[:-1] + reach, edges[1:] - reach)])
-    rows = rows[:: -(-len(rows) // MOST_ROWS)]
+    rows = rows[:: -(-len(rows) // MAX_ROWS)]
     spread = inputs.std(axis=0)
     inputs = inputs / np.where(varies(inputs, spread), spread, np.inf)
     wanted = targets[rows] - targets[rows].mean(axis=0)
@@ -78,7 +78,7 @@ class Lag(Node):
             raise self.error(problem, "reach", f"{1000 * (longest // 4) / rate:g}ms")
         lags = np.arange(-self._reach, self._reach + 1) / rate
         curve = lag_correlations(stretches, self._reach)
-        lag = lags[curve.argmax()] if np.ptp(curve) >= LEAST_CONTRAST else 0.0
+        lag = lags[curve.argmax()] if np.ptp(curve) >= MIN_CONTRAST else 0.0
         return {
             "lags": lags,
             "correlations": curve,

@@ -11,7 +11,7 @@ from ..stored import stored
 from .base import Classifier
 from .examples import Examples, quietly, varies
 
-LEAST_VARIANCE = 1e-10
+MIN_VARIANCE = 1e-10
 """Of a standardised class in any direction, so that even no shrinkage divides by no 0."""
 
 
@@ -44,7 +44,7 @@ class Qda(Classifier):
             with quietly():
                 covariance = empirical_covariance(rows[targets == index][:, used] / spread[used])
             variances, axes = np.linalg.eigh(covariance)
-            variances = np.maximum((1 - share) * variances + share, LEAST_VARIANCE)
+            variances = np.maximum((1 - share) * variances + share, MIN_VARIANCE)
             whiteners[index][:, used] = (axes / np.sqrt(variances)).T / spread[used]
             bias[index] -= np.log(variances).sum() / 2
         return {"means": means, "whiteners": whiteners, "bias": bias}

@@ -13,7 +13,7 @@ from .examples import Examples, quietly
 from .kernels import affine
 from .svm import SEARCH_ROWS, Positive, evenly, most_iterations, rbf, scale_gamma
 
-MOST_STEPS = 200
+MAX_STEPS = 200
 TOLERANCE = 1e-5
 """The linear solver stops once a step moves no estimate by this many of the target's SDs."""
 
@@ -121,7 +121,7 @@ def _solve_linear(rows: Array, target: Array, c: float, epsilon: float) -> Array
     penalty = np.append(np.full(len(centre), 2 / c), 0)
     edges = np.array([target - epsilon, target + epsilon])
     estimate, pull = np.zeros(len(rows)), np.ones(edges.shape)
-    for _ in range(MOST_STEPS):
+    for _ in range(MAX_STEPS):
         weighted = design * np.sqrt(pull.sum(axis=0))[:, None]
         system = weighted.T @ weighted
         # The second term keeps repeated columns solvable where rounding swallows the penalty.

@@ -7,7 +7,7 @@ from typing import Annotated
 
 from flowemg import Chunk, FlowemgError, Range, Sink, Spec, warn
 
-MOST_CHANNELS = 2000
+MAX_CHANNELS = 2000
 """At up to 26 bytes a value, these fit in one datagram."""
 
 
@@ -27,7 +27,7 @@ class Udp(Sink):
     fails_safe = True
 
     def setup(self, spec: Spec) -> Spec:
-        if len(spec.channels) > MOST_CHANNELS:
+        if len(spec.channels) > MAX_CHANNELS:
             raise FlowemgError(f"{spec} do not fit in a datagram. Select fewer, or use lsl_out.")
         self._source = spec.name
         return spec

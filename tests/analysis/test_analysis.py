@@ -37,7 +37,7 @@ def test_the_classes_that_are_alike_rank_last():
 
 @pytest.mark.parametrize("most", [200, 1])
 def test_the_informative_channels_are_found(monkeypatch, most):
-    monkeypatch.setattr(analysis.channels, "MOST_SUBSETS", most)
+    monkeypatch.setattr(analysis.channels, "MAX_SUBSETS", most)
     data = holds().where(label=["a", "b", "c"])
     (row,) = analysis.best_channels(GRAPH, data, 2, SPLIT).rows
     assert (row["channels"], row["accuracy"]) == (["ch2", "ch4"], 1)

@@ -1,6 +1,6 @@
 import pytest
 
-from flowemg.engine.model_file import shipped_graphs
+from flowemg.storage.model_file import shipped_graphs
 
 
 @pytest.mark.parametrize(

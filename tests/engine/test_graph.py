@@ -7,7 +7,6 @@ from hypothesis import strategies as st
 
 import flowemg
 from flowemg import FlowemgError, Graph, Spec
-from flowemg.engine.model_file import shipped_graphs
 from flowemg.engine.plan import Plan
 from flowemg.nodes import (
     Bandpass,
@@ -22,6 +21,7 @@ from flowemg.nodes import (
     Smooth,
     Window,
 )
+from flowemg.storage.model_file import shipped_graphs
 
 TIME_DOMAIN = flowemg.load("time_domain").to_toml()
 

@@ -8,9 +8,9 @@ import pytest
 import flowemg
 from flowemg import FlowemgError, Graph, Node, Run, Spec, Stream
 from flowemg.latency.histogram import Histogram, Peaks
-from flowemg.latency.ledger import Ledger
+from flowemg.latency.statistics import CycleStatistics
 from flowemg.latency.step_response import step_response
-from flowemg.latency.stopwatch import Turn
+from flowemg.latency.timing import CycleTiming
 from flowemg.nodes import Features, Input, Vote, Window
 
 
@@ -70,15 +70,16 @@ def test_a_file_that_is_slow_to_read_is_a_late_source():
     ],
 )
 def test_a_live_miss_goes_to_its_cause_and_so_do_those_behind_it(cause, handed, woke, node, pauses):
-    ledger = Ledger(["a"], slack=0.01, live=True, began=0)
+    ledger = CycleStatistics(["a"], slack=0.01, live=True, began=0)
     for t in range(10):
         at = t + 0.002
-        ledger.add(Turn(t - 0.9, t - 0.9, at, at, None, [], []), [(t, at)])
+        ledger.add(CycleTiming(t - 0.9, t - 0.9, at, at, None, [], []), [(t, at)])
     start, end = 10.002 + woke, 10.002 + woke + node
     ledger.add(
-        Turn(9.1, 9.1, start, end, None, [("a", start, end)], pauses), [(10, 10.002 + handed)]
+        CycleTiming(9.1, 9.1, start, end, None, [("a", start, end)], pauses),
+        [(10, 10.002 + handed)],
     )
-    ledger.add(Turn(end, end, end, end, None, [], []), [(10.01, 10.012), (10.02, 10.022)])
+    ledger.add(CycleTiming(end, end, end, end, None, [], []), [(10.01, 10.012), (10.02, 10.022)])
     assert (ledger.cycles, ledger.missed, ledger.behind) == (13, {cause: 3}, {cause: 2})
     assert ledger.source_delays == pytest.approx((0.002, 0))
 

@@ -21,9 +21,9 @@ from flowemg import (
     Stream,
     nodes,
 )
-from flowemg.engine.params import describe
+from flowemg.base.params import describe
+from flowemg.datasets.dataset import Trial
 from flowemg.engine.plan import Plan
-from flowemg.learning.dataset import Trial
 from flowemg.nodes import Features, Input, Lda, Ridge, Window
 from flowemg.nodes.features.definitions import FEATURES
 from flowemg.reference.kinds import examples

@@ -8,9 +8,9 @@ import pytest
 
 import flowemg
 from flowemg import FlowemgError, read
+from flowemg.base.errors import FlowemgWarning
 from flowemg.cli import main
-from flowemg.engine.errors import FlowemgWarning
-from flowemg.learning.dataset_file import load_dataset
+from flowemg.datasets.dataset_file import load_dataset
 from flowemg.nodes import Features, Highpass, Input, Lda, Replay, Window
 from flowemg.recordings import Column, Contents, Format, Table, formats
 

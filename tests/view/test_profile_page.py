@@ -4,9 +4,9 @@ import numpy as np
 
 import flowemg
 from flowemg import Graph, Run, Spec, Stream
+from flowemg.drawing.diagram import draw_graph
 from flowemg.nodes import Features, Input, Window
 from flowemg.view import save_profile
-from flowemg.view.drawing.diagram import draw_graph
 
 HOSTILE = '<img src=x onerror="alert(1)">'
 

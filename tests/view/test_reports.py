@@ -8,10 +8,10 @@ import pytest
 
 from flowemg import Chunk, Evaluation, Graph, Recording, Spec, Split, Stream, load, view
 from flowemg.analysis import Table
+from flowemg.drawing.timeline import COLUMNS, Peaks, Timeline
 from flowemg.learning.evaluation import Score
 from flowemg.learning.metrics import Prediction
 from flowemg.nodes import Input, Rectify
-from flowemg.view.drawing.timeline import COLUMNS, Peaks, Timeline
 
 HOSTILE = '<img src=x onerror="alert(1)">\0'
 

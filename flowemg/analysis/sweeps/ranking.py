@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...learning.dataset import Split
+from ...datasets.dataset import Split
 from ...learning.evaluation import Score, loss, summary
 from ...learning.splits import as_dict
 from .variants import Params

@@ -8,10 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ...engine.errors import FlowemgError
-from ...engine.files import replacing
+from ...base.errors import FlowemgError
+from ...base.files import replacing
+from ...datasets.dataset import Dataset, Split
 from ...engine.graph import Graph
-from ...learning.dataset import Dataset, Split
 from .work import Row
 from .workers import node_files
 

@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.errors import FlowemgError, warn
+from ...base.errors import FlowemgError, warn
+from ...datasets.dataset import Dataset, Split
 from ...engine.graph import Graph
-from ...learning.dataset import Dataset, Split
 from ...learning.evaluation import scored_by, summary
 from ...learning.splits import folds, settled
 from ...learning.training import Progress

@@ -6,10 +6,10 @@ from contextlib import suppress
 from itertools import product
 from typing import Any
 
-from ...engine import graph_file
-from ...engine.errors import FlowemgError
+from ...base.errors import FlowemgError
+from ...base.params import checked, typed
 from ...engine.graph import Graph, node_of
-from ...engine.params import checked, typed
+from ...storage import graph_file
 from ..channels import selecting
 
 Params = Mapping[str, Any]
@@ -60,7 +60,7 @@ def built(graph: Graph, params: Params) -> Graph:
     subsets = [key for key in params if _picks_channels(graph, key)]
     graph = graph.with_params({key: params[key] for key in params if key not in subsets})
     for key in subsets:
-        with graph.at(node_of(key)):
+        with graph.error_context(node_of(key)):
             graph = selecting(graph, node_of(key), params[key])
     return graph.without_sinks()
 

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.errors import FlowemgError
+from ...base.errors import FlowemgError
+from ...datasets.dataset import Dataset
 from ...engine.graph import Graph
 from ...engine.streams import Chunk, Event, Watermark, gather
 from ...learning.cache import Cache
-from ...learning.dataset import Dataset
 from ...learning.evaluation import Results, main_metric, summary, validation_loss
 from ...learning.splits import Fold, validation
 from ...learning.trial_runner import TrialRunner

@@ -10,7 +10,7 @@ from itertools import chain
 from pathlib import Path
 from typing import Any
 
-from ...engine.errors import FlowemgError, needs_extra
+from ...base.errors import FlowemgError, needs_extra
 from ...engine.registry import local_nodes, node_kinds
 
 PATIENCE = 10

@@ -5,7 +5,7 @@ from functools import cache
 from importlib.metadata import entry_points
 from pathlib import Path
 
-from ...engine.errors import FlowemgError, warn
+from ...base.errors import FlowemgError, warn
 from ..limits import check_width
 from ..table import Contents, Format, Hints
 from ..text.encoding import is_text, unzipped

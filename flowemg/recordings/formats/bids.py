@@ -7,10 +7,10 @@ from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
-from ...engine.binding import RATE_TOLERANCE
-from ...engine.errors import FlowemgError, listed, warn
-from ...engine.files import read_text
-from ...engine.units import unit_factor
+from ...base.errors import FlowemgError, listed, warn
+from ...base.files import read_text
+from ...base.units import unit_factor
+from ...runtime.binding import RATE_TOLERANCE
 from ..table import Contents, Hints, Table
 from .edf import open_edf
 from .events import as_events

@@ -7,7 +7,7 @@ from typing import IO, Any, Literal
 
 import numpy as np
 
-from ...engine.errors import FlowemgError, warn
+from ...base.errors import FlowemgError, warn
 from ...engine.streams import Array
 from ..damage import damaged
 from ..limits import check_width

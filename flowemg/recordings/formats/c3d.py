@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.errors import FlowemgError, listed, needs_extra, warn
+from ...base.errors import FlowemgError, listed, needs_extra, warn
 from ...engine.streams import Array, Chunk
 from ..damage import damaged
 from ..limits import check_loadable

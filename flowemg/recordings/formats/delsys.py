@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...engine.errors import FlowemgError
+from ...base.errors import FlowemgError
 from ...engine.streams import Chunk
 from ..table import Column, Contents, Hints, Table
 from ..text.encoding import open_lines

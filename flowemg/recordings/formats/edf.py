@@ -6,15 +6,15 @@ from pathlib import Path
 
 import numpy as np
 
-from ...engine.errors import FlowemgError
-from ...engine.files import decode
+from ...base.errors import FlowemgError
+from ...base.files import decode
 from ...engine.streams import NO_LABEL, Array, Chunk
 from ..table import BLOCK_VALUES, Column, Contents, Hints, Table, block_rows
 from .edf_header import BDF_MARK, NO_SIGNALS, Header, Signal, bad_edf, read_header
 from .events import Annotation, as_events
 
 _TIMING = re.compile(rb"([+-]\d+\.?\d*)(?:\x15(\d+\.?\d*)?)?")
-_MOST_BYTES = 32 * BLOCK_VALUES
+_MAX_BYTES = 32 * BLOCK_VALUES
 
 
 def is_edf(start: bytes) -> bool:
@@ -88,7 +88,7 @@ def _digital(header: Header, signals: Sequence[Signal]) -> Iterator[Array]:
                 raise bad_edf("it has shrunk since it was opened")
             return np.frombuffer(raw, np.uint8)
 
-        step = max(1, min(rows // count, _MOST_BYTES // header.record_size))
+        step = max(1, min(rows // count, _MAX_BYTES // header.record_size))
         for record in range(0, header.records, step):
             start, many = header.position(record), min(step, header.records - record)
             if step > 1:

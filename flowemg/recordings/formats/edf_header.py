@@ -10,8 +10,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from urllib.parse import unquote
 
-from ...engine.errors import FlowemgError, warn
-from ...engine.files import decode
+from ...base.errors import FlowemgError, warn
+from ...base.files import decode
 
 BDF_MARK = b"\xffBIOSEMI"
 NO_SIGNALS = "it holds events but no signals. Give the file that they belong to."

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.csv
 import pyarrow.parquet
 
-from ...engine.errors import FlowemgError
+from ...base.errors import FlowemgError
 from ...engine.streams import NO_LABEL, SAME_TIME, Chunk
 from ..text.layout import unguarded
 from .parquet import check_footer

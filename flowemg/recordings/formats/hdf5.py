@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.errors import needs_extra, warn
+from ...base.errors import needs_extra, warn
 from ...engine.streams import Array
 from ..damage import damaged
 from ..limits import check_inflation

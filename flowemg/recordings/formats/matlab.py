@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...engine.errors import FlowemgError
+from ...base.errors import FlowemgError
 from ...engine.streams import Array
 from ..damage import damaged
 from ..limits import check_loadable

@@ -4,7 +4,7 @@ import re
 from itertools import pairwise
 from pathlib import Path
 
-from ...engine.files import decode
+from ...base.files import decode
 from ..table import Column, Contents, Hints
 from .vendor_tables import part
 from .vendor_text import Export, has_line, separator_of

@@ -8,10 +8,10 @@ from posixpath import basename, dirname, join
 
 import numpy as np
 
-from ...engine.errors import FlowemgError, listed, suggest
+from ...base.errors import FlowemgError, listed, suggest
+from ...base.units import hertz
 from ...engine.streams import Chunk
-from ...engine.units import hertz
-from ..limits import MOST_FILE_COLUMNS, check_width
+from ..limits import MAX_FILE_COLUMNS, check_width
 from ..names import label_text
 from ..table import Column, Contents, Hints
 from .array_tree import Leaf, Part, Tree, side_by_side, size_of, values_of, words_of
@@ -186,7 +186,7 @@ def _labels(near: Tree, path: str, length: int) -> Tree:
 
 def _target_columns(name: str, width: int, picks: Sequence[str]) -> list[Column]:
     """An array's columns if a target asks for them: "force" takes all, "force2" one."""
-    if not picks or width > MOST_FILE_COLUMNS:
+    if not picks or width > MAX_FILE_COLUMNS:
         return []
     if name in picks:
         return [Column(name)] * width

@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from ...engine.errors import FlowemgError
+from ...base.errors import FlowemgError
 from ..table import Column, Contents, Hints
 from ..text.layout import is_number, split
 from .vendor_tables import events, left_out, marks, part, values_at, with_counter

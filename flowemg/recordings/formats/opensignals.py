@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 from typing import Any
 
-from ...engine.errors import FlowemgError
+from ...base.errors import FlowemgError
 from ..table import Column, Contents, Hints
 from .vendor_tables import emg_hint, left_out, part, with_counter
 from .vendor_text import Export, has_line, separator_of, stated_rate

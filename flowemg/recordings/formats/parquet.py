@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from ...engine.errors import FlowemgError
+from ...base.errors import FlowemgError
 from ...engine.streams import Array
 from ..limits import check_inflation
 from ..table import Column, Contents, Hints, Table, block_rows

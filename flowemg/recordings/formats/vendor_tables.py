@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...engine.errors import listed, warn
+from ...base.errors import listed, warn
 from ...engine.streams import Array, Chunk
 from ..names import label_text
 from ..table import Column, Table

@@ -12,8 +12,8 @@ from typing import Any, TextIO
 
 import numpy as np
 
-from ...engine.errors import FlowemgError
-from ...engine.files import decode
+from ...base.errors import FlowemgError
+from ...base.files import decode
 from ..limits import check_width
 from ..table import Column, Table
 from ..text.encoding import open_lines

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from ...engine.errors import FlowemgError, warn
+from ...base.errors import FlowemgError, warn
 from ...engine.streams import Array
 from ..damage import damaged
 from ..limits import check_loadable

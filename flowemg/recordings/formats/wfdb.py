@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.errors import FlowemgError, needs_extra, warn
-from ...engine.limits import MOST_TEXT_BYTES
+from ...base.errors import FlowemgError, needs_extra, warn
+from ...base.limits import MAX_TEXT_BYTES
 from ...engine.streams import Chunk
 from ..damage import damaged
 from ..limits import check_loadable, check_width
@@ -32,7 +32,7 @@ def has_header(path: Path) -> bool:
     if header == path or not header.is_file():
         return False
     with header.open("rb") as file:
-        return path.name.encode() in file.read(MOST_TEXT_BYTES).split()
+        return path.name.encode() in file.read(MAX_TEXT_BYTES).split()
 
 
 def open_wfdb(path: Path, hints: Hints) -> Contents:
@@ -67,9 +67,9 @@ def open_wfdb(path: Path, hints: Hints) -> Contents:
 
 def _check_header(path: Path, read_header: Callable[[str], Any]) -> None:
     """wfdb sets aside the memory that a header asks for, and reads no further than it says."""
-    if path.stat().st_size > MOST_TEXT_BYTES:
+    if path.stat().st_size > MAX_TEXT_BYTES:
         raise FlowemgError(
-            f"its header is over {MOST_TEXT_BYTES:,} bytes long. Give another record."
+            f"its header is over {MAX_TEXT_BYTES:,} bytes long. Give another record."
         )
     header = read_header(str(path.with_suffix("")))
     check_width(header.n_sig)

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.errors import FlowemgError, needs_extra, warn
+from ...base.errors import FlowemgError, needs_extra, warn
 from ...engine.streams import Chunk
 from ..damage import damaged
 from ..limits import check_loadable

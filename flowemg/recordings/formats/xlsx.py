@@ -8,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 from zipfile import ZipFile
 
-from ...engine.errors import FlowemgError, listed, needs_extra, warn
+from ...base.errors import FlowemgError, listed, needs_extra, warn
 from ..damage import damaged
 from ..limits import check_loadable
 from ..table import Contents, Hints

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...engine.errors import FlowemgError
+from ...base.errors import FlowemgError
 from ...engine.streams import Array
 
 _BLOCK = 1 << 16
-_MOST_TIME = 1e20
+_MAX_TIME = 1e20
 """Above nanoseconds since 1970, and low enough to be squared."""
 
 
@@ -35,7 +35,7 @@ def measure(column: Iterable[Array]) -> Timing:
     gap_rows, gap_steps = [np.empty(0, np.int64)], [np.empty(0)]
     xx = xy = scatter = count = 0.0
     for first, stamps in _blocks(column):
-        for row in np.flatnonzero(abs(stamps) > _MOST_TIME)[:1]:
+        for row in np.flatnonzero(abs(stamps) > _MAX_TIME)[:1]:
             raise UnusableTimesError(f"row {first + row + 1:,} has the time {stamps[row]:g}")
         rows, steps = _dropouts(stamps, first)
         gap_rows.append(first + rows)
@@ -47,7 +47,7 @@ def measure(column: Iterable[Array]) -> Timing:
         if x.any():
             xx, xy, count = xx + float(x @ x), xy + float(x @ y), count + len(x)
             scatter += np.square(y - x * (x @ y) / (x @ x)).sum()
-    if not xy > xx / _MOST_TIME:
+    if not xy > xx / _MAX_TIME:
         raise UnusableTimesError("its times do not rise")
     period = float(xy / xx)
     span = period * np.sqrt(12 * xx / min(count, _BLOCK))

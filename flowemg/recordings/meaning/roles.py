@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...engine.errors import FlowemgError, listed, suggest, warn
+from ...base.errors import FlowemgError, listed, suggest, warn
 from ...engine.streams import Array
 from ..names import time_unit
 from ..table import Column, Table

@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from ...engine.errors import FlowemgError, listed, warn
+from ...base.errors import FlowemgError, listed, warn
 from ...engine.streams import Stream
 from ..names import distinct
 from ..table import Column, Contents, Table

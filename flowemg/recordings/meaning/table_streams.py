@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ...engine.errors import FlowemgError, listed, warn
+from ...base.errors import FlowemgError, listed, warn
+from ...base.units import unit_factor
 from ...engine.streams import Array, Chunk, Spec, Stream
-from ...engine.units import unit_factor
 from ..damage import reading
 from ..names import SECONDS, distinct, label_text
 from ..table import Column, Table

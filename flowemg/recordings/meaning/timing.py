@@ -8,10 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ...engine.binding import RATE_TOLERANCE
-from ...engine.errors import FlowemgError, warn
-from ...engine.limits import MOST_RATE
+from ...base.errors import FlowemgError, warn
+from ...base.limits import MAX_RATE
 from ...engine.streams import Array
+from ...runtime.binding import RATE_TOLERANCE
 from ..names import SECONDS
 from ..table import Table
 from .dropouts import Timing, UnusableTimesError, measure
@@ -20,7 +20,7 @@ from .roles import Roles
 _FROM_TIMES = "comes from the time column"
 _SMOOTHING = 2.0
 """The seconds over which the jitter of stamps is averaged."""
-_MOST_DRIFT = 1.4
+_MAX_DRIFT = 1.4
 """Rows that are further apart than this many periods would soon count as lost."""
 
 
@@ -76,14 +76,14 @@ def settle(path: Path, table: Table, roles: Roles, rates: Rates) -> Clock:
         clock = replace(_steady(path, table, roles, rates), start=table.start)
     if not _is_rate(clock.rate):
         raise FlowemgError(
-            f"a rate of {clock.rate:g} Hz is outside the limits, {1 / MOST_RATE:g} to "
-            f"{MOST_RATE:,} Hz. Give the true one with --rate."
+            f"a rate of {clock.rate:g} Hz is outside the limits, {1 / MAX_RATE:g} to "
+            f"{MAX_RATE:,} Hz. Give the true one with --rate."
         )
     return clock
 
 
 def _is_rate(rate: float) -> bool:
-    return 1 / MOST_RATE <= rate <= MOST_RATE
+    return 1 / MAX_RATE <= rate <= MAX_RATE
 
 
 def _stamped(path: Path, table: Table, stamps: Array, rate: float | None) -> Clock:
@@ -101,7 +101,7 @@ def _stamped(path: Path, table: Table, stamps: Array, rate: float | None) -> Clo
         warn(f"{place}: {error}, so its timestamps are not used, and it may be out of step.")
         return Clock(stated, notes, start=table.start)
     measured = _roundest(1 / timing.period, timing.doubt)
-    far = bool(stated and not 1 / _MOST_DRIFT < stated / measured < _MOST_DRIFT)
+    far = bool(stated and not 1 / _MAX_DRIFT < stated / measured < _MAX_DRIFT)
     if stated and _differ(stated, measured):
         used = "theirs" if far and not rate else f"{stated:g} Hz"
         warn(f"{place}: its timestamps give {measured:.5g} Hz, not {stated:g} Hz; {used} is used.")
@@ -124,7 +124,7 @@ def _smoothed(stamps: Array, timing: Timing, rate: float) -> Array:
         parts = np.array_split(rows, max(1, int(len(rows) / max(_SMOOTHING * rate, 100))))
         knots = [part.mean() for part in parts], [delay[part].mean() for part in parts]
         line = rows * timing.period + np.interp(rows, *knots)
-        steps = np.clip(np.diff(line), 0.5 / rate, _MOST_DRIFT / rate)
+        steps = np.clip(np.diff(line), 0.5 / rate, _MAX_DRIFT / rate)
         stretches.append(max(earliest, line[0]) + np.r_[0, np.cumsum(steps)])
         earliest = stretches[-1][-1] + timing.period
     return np.concatenate(stretches)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...engine.errors import FlowemgError, listed, suggest
+from ...base.errors import FlowemgError, listed, suggest
 from ...engine.streams import Chunk, Event, Spec, Stream
 from ..names import label_text
 from ..table import Column

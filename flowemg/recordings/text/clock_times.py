@@ -10,7 +10,7 @@ from itertools import repeat
 import numpy as np
 import pyarrow as pa
 
-from ...engine.errors import FlowemgError
+from ...base.errors import FlowemgError
 from ...engine.streams import Array
 from ..meaning.roles import stated_time_unit
 from ..table import Column, Table

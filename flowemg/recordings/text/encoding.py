@@ -11,9 +11,9 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TextIO
 
-from ...engine.errors import FlowemgError
-from ...engine.files import decode
-from ..limits import MOST_LINE_LENGTH, check_inflation
+from ...base.errors import FlowemgError
+from ...base.files import decode
+from ..limits import MAX_LINE_LENGTH, check_inflation
 
 _GZIP = b"\x1f\x8b\x08"
 
@@ -52,10 +52,10 @@ class _Unzipped(gzip.GzipFile):
 class _Text(io.TextIOWrapper):
     """Refuses an endless line, also in a loop over its lines."""
 
-    def readline(self, size: int = MOST_LINE_LENGTH, /) -> str:  # type: ignore[override]
-        if len(line := super().readline(size)) == MOST_LINE_LENGTH:
+    def readline(self, size: int = MAX_LINE_LENGTH, /) -> str:  # type: ignore[override]
+        if len(line := super().readline(size)) == MAX_LINE_LENGTH:
             raise FlowemgError(
-                f"it has a line of over {MOST_LINE_LENGTH:,} characters. "
+                f"it has a line of over {MAX_LINE_LENGTH:,} characters. "
                 "Give a row for each sample and a column for each channel."
             )
         return line

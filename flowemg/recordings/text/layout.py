@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import islice
 
-from ...engine.errors import FlowemgError
+from ...base.errors import FlowemgError
 from ..limits import check_width
 from ..names import UNIT
 from ..table import Column

@@ -13,7 +13,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from ...engine.errors import FlowemgError
+from ...base.errors import FlowemgError
 from ...engine.streams import Array
 from .layout import MISSING, Layout, cell_value, is_filler, is_number, split, unguarded
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...engine.errors import warn
+from ...base.errors import warn
 from ..table import Contents, Hints, Table
 from .clock_times import with_clock
 from .counters import with_counters_unwrapped

@@ -4,12 +4,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from ...engine.errors import FlowemgError
+from ...base.errors import FlowemgError
 from ...engine.graph import node_of
-from ...engine.runner import Runner
 from ...engine.streams import Chunk, Spec, Stream
 from ...latency.cycle import budget_of, pacer, upstream
-from ...running.run import Run
+from ...runtime.run import Run
+from ...runtime.runner import Runner
 
 ROLES = {"labels": ("decision", "truth"), "numbers": ("estimate", "reference")}
 """What the page calls the first output of each form, and what that output should be."""

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.devices import now
+from ...drawing.diagram import draw_graph
 from ...nodes.dsp.quality import assess
-from ..drawing.diagram import draw_graph
+from ...runtime.devices import now
 from .layout import Layout, Update
 from .traces import SPAN, Trace, spectrum
 

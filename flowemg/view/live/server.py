@@ -19,11 +19,11 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import parse_qs
 
-from ..drawing.page import STYLE
+from ...drawing.page import STYLE
 from .scene import Audience, Stage
 
 ADDRESS, USUAL_PORT = "127.0.0.1", 8642
-LARGEST_COMMAND, MOST_PAGES = 16_384, 16
+LARGEST_COMMAND, MAX_PAGES = 16_384, 16
 NEWS_EVERY = 0.05
 TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
 HEADERS = {
@@ -132,7 +132,7 @@ class Handler(BaseHTTPRequestHandler):
         self.wfile.write(body)
 
     def _stream(self, node: str) -> None:
-        if len(self.server.audiences) >= MOST_PAGES:
+        if len(self.server.audiences) >= MAX_PAGES:
             return self._answer(HTTPStatus.SERVICE_UNAVAILABLE, b"Too many pages are open.")
         self._answer(HTTPStatus.OK, kind="text/event-stream")
         audience = Audience(self.server.stage, node)

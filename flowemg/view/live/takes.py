@@ -11,14 +11,14 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.errors import FlowemgError, warn
-from ...engine.files import explained
+from ...base.errors import FlowemgError, warn
+from ...base.files import os_errors
 from ...engine.streams import Chunk, Spec
 from ...recordings.recorder import Recorder
-from ...running.deliveries import DISK_PAUSE, LIVE_DISK_CYCLES, Results
-from ...running.feeds import Cycle
-from ...running.outbox import Outbox
-from ...running.run import Run
+from ...runtime.feeds import Cycle
+from ...runtime.outputs import DISK_PAUSE, LIVE_DISK_CYCLES, Results
+from ...runtime.run import Run
+from ...runtime.work_queue import WorkQueue
 
 Show = Callable[[str, dict[str, Any] | None], None]
 LONGEST_MARKER = 80
@@ -35,7 +35,7 @@ class Takes:
         self._stream = "markers"
         while self._stream in (*sources, *outputs):
             self._stream = f"page_{self._stream}"
-        self._outbox: Outbox[tuple[Cycle, Results]] | None = None
+        self._outbox: WorkQueue[tuple[Cycle, Results]] | None = None
         self._newest: Chunk | None = None
         self._marked = -math.inf
         self._stack, self._lock = ExitStack(), threading.Lock()
@@ -77,12 +77,12 @@ class Takes:
     def _start(self) -> None:
         stem = f"recording-{datetime.now():%Y%m%d-%H%M%S}"
         names = (Path(stem if number == 1 else f"{stem}-{number}") for number in count(1))
-        with explained(stem, "write"):
+        with os_errors(stem, "write"):
             folder = next(name for name in names if not name.exists()).resolve()
         sources = {**self._run.feed.specs, self._stream: Spec(None, classes=(), name=self._stream)}
         recorder = Recorder(folder, self._run.runner.graph, sources, self._outputs)
         self._stack.enter_context(recorder)
-        self._outbox = Outbox("take", recorder.write, LIVE_DISK_CYCLES, True, DISK_PAUSE)
+        self._outbox = WorkQueue("take", recorder.write, LIVE_DISK_CYCLES, True, DISK_PAUSE)
         self._markers = 0
         self.folders.append(str(folder))
         self._say(f"Recording to {folder}")

@@ -6,19 +6,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...engine.devices import now
-from ...engine.errors import FlowemgError, warn
-from ...engine.runner import Runner
+from ...base.errors import FlowemgError, warn
 from ...engine.streams import Array, Chunk, Spec, Stream, gather
 from ...latency.cycle import computed
-from ...latency.stopwatch import Span, timing
-from ...running.feeds import Cycle
-from ...running.run import Run
+from ...latency.timing import Span, timing
+from ...runtime.devices import now
+from ...runtime.feeds import Cycle
+from ...runtime.run import Run
+from ...runtime.runner import Runner
 from .layout import Update, lay_out
 from .takes import Show, Takes
 
 TIMING_EVERY, CONFIDENCE_EVERY, HEALTH_EVERY = 0.3, 0.08, 0.25
-MOST_SPANS = 100_000
+MAX_SPANS = 100_000
 
 
 class Glimpse(NamedTuple):
@@ -62,7 +62,7 @@ class Tap:
                 due = time if run.live else run.feed.arrival(time)
                 length = self.layout.hop + delivered - due
             spans = self._time_steps(delivered)
-        elif self._spans and len(self._spans) > MOST_SPANS:
+        elif self._spans and len(self._spans) > MAX_SPANS:
             self._time_steps(delivered)  # no decision is coming, so what was noted is let go
         if delivered > self._confidence_due and (confidences := self._confidences()) is not None:
             self._confidence_due = delivered + CONFIDENCE_EVERY

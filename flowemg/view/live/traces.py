@@ -11,7 +11,7 @@ from ...engine.streams import Array, Chunk, Spec
 
 SPAN, COLUMN = 6.0, 0.005
 """Seconds that are on the screen, and that one pair of a minimum and a maximum stands for."""
-MOST_SIGNALS, MOST_SLOW_LINES = 256, 32
+MAX_SIGNALS, MAX_SLOW_LINES = 256, 32
 
 _serials = count(1)
 
@@ -41,7 +41,7 @@ class Trace:
         self.rate = (spec.sample_rate if spec.window else spec.rate) or 0
         self.dense = spec.classes is None and self.rate * COLUMN >= 0.75
         self._lanes = spec.classes or spec.channels
-        self._shown = self._lanes[: MOST_SIGNALS if self.dense else MOST_SLOW_LINES]
+        self._shown = self._lanes[: MAX_SIGNALS if self.dense else MAX_SLOW_LINES]
         self._pieces: deque[tuple[int, Chunk, dict[str, Any]]] = deque(maxlen=1024)
 
     def describe(self) -> dict[str, Any]:

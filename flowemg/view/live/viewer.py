@@ -11,9 +11,9 @@ from contextlib import suppress
 from itertools import groupby
 from typing import IO, Any, Self, cast
 
-from ...engine.errors import FlowemgError, warn
-from ...running.outbox import Outbox
-from ...running.run import Run
+from ...base.errors import FlowemgError, warn
+from ...runtime.run import Run
+from ...runtime.work_queue import WorkQueue
 from .tap import Glimpse, Tap
 
 WAITING_CYCLES, UNREAD_COMMANDS = 256, 64
@@ -60,7 +60,7 @@ class Viewer:
             self._server.communicate()
             raise FlowemgError(greeting["error"])
         self.url, self.pid = greeting["url"], self._server.pid
-        self._outbox = Outbox("viewer", self._send, WAITING_CYCLES, live=True, pause=PAUSE)
+        self._outbox = WorkQueue("viewer", self._send, WAITING_CYCLES, live=True, pause=PAUSE)
         self._listener = threading.Thread(target=self._listen, name="flowemg page", daemon=True)
         self._listener.start()
         return self

@@ -4,30 +4,30 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from ..drawing.charts import Bar, bars, heat_map
-from ..drawing.page import Markup, note, page, save, table, tag
+from ...drawing.charts import Bar, bars, heat_map
+from ...drawing.page import Markup, note, page, save, table, tag
 
 if TYPE_CHECKING:
     from ...analysis import Table
 
-MOST_ROWS, MOST_CHARTED = 500, 64
+MAX_ROWS, MAX_CHARTED = 500, 64
 Rows = Sequence[Mapping[str, Any]]
 
 
 def save_analysis(result: "Table", path: str | os.PathLike[str]) -> None:
     """Write what a function of `flowemg.analysis` found."""
     columns, rows = result.columns, result.rows
-    cells = ([_text(row.get(column, "")) for column in columns] for row in rows[:MOST_ROWS])
+    cells = ([_text(row.get(column, "")) for column in columns] for row in rows[:MAX_ROWS])
     content = [
         note(result.note),
-        *_chart(result.title, columns, rows[:MOST_CHARTED]),
+        *_chart(result.title, columns, rows[:MAX_CHARTED]),
         tag("h2", "Figures"),
         tag("div", table([c.replace("_", " ") for c in columns], cells), class_="wide"),
     ]
-    if len(rows) > MOST_CHARTED:
-        listed = min(len(rows), MOST_ROWS)
+    if len(rows) > MAX_CHARTED:
+        listed = min(len(rows), MAX_ROWS)
         content.append(
-            note(f"Of {len(rows):,} rows, the first {MOST_CHARTED} are drawn and {listed} listed.")
+            note(f"Of {len(rows):,} rows, the first {MAX_CHARTED} are drawn and {listed} listed.")
         )
     save(page(result.title, *content), path)
 
@@ -47,7 +47,7 @@ def _chart(title: str, columns: Sequence[str], rows: Rows) -> list[Markup]:
         return [c for c in columns if all(isinstance(row.get(c), kind) for row in rows)]
 
     measures, names = of_type(float), of_type(str) or columns[:1]
-    counts = [column for column in of_type(int) if column not in of_type(bool)][:MOST_CHARTED]
+    counts = [column for column in of_type(int) if column not in of_type(bool)][:MAX_CHARTED]
     labels = [" ".join(_text(row.get(column, "")) for column in names) for row in rows]
     if medians := [column for column in measures if column.startswith("median")]:
         return [bars("median", [Bar(c, r[c], _text(r[c])) for r in rows for c in medians])]

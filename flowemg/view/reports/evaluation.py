@@ -8,16 +8,16 @@ from typing import TypeVar
 
 import numpy as np
 
+from ...drawing.charts import Bar, bars, heat_map, key
+from ...drawing.page import Markup, colour, note, page, save, table, tag
+from ...drawing.timeline import COLUMNS, Peaks, Timeline
 from ...engine.streams import Chunk, Spec
 from ...learning.evaluation import Evaluation
 from ...learning.metrics import FRACTIONS, Prediction, confusion
 from ...learning.splits import described
-from ..drawing.charts import Bar, bars, heat_map, key
-from ..drawing.page import Markup, colour, note, page, save, table, tag
-from ..drawing.timeline import COLUMNS, Peaks, Timeline
 
-MOST_GROUPS, MOST_CLASSES, MOST_AXES, MOST_TIMELINES = 100, 60, 8, 6
-SECONDS, FEWEST_STRETCHES, MOST_STRETCHES = 120, 8, 24
+MAX_GROUPS, MAX_CLASSES, MAX_AXES, MAX_TIMELINES = 100, 60, 8, 6
+SECONDS, FEWEST_STRETCHES, MAX_STRETCHES = 120, 8, 24
 """What one timeline shows."""
 T = TypeVar("T")
 
@@ -65,7 +65,7 @@ def _scores(result: Evaluation) -> Iterator[Markup]:
         yield tag("p", tag("strong", headline.strip()), spread, " on data it was not trained on.")
     yield note(f"Split: {described(result.split)}.")
     yield tag("h2", f"Results by {result.grouped_by}" if result.grouped_by else "Results")
-    groups = dict(list(result.groups.items())[:MOST_GROUPS])
+    groups = dict(list(result.groups.items())[:MAX_GROUPS])
     if count > 1:
         rows = [Bar(g, s[name], _shown(name, s[name])) for g, s in groups.items() if name in s]
         yield bars(words, rows, None if name == "rmse" else 1)
@@ -77,11 +77,11 @@ def _scores(result: Evaluation) -> Iterator[Markup]:
 
 def _confusions(output: str, predictions: Sequence[Prediction]) -> Iterator[Markup]:
     counts = confusion(predictions)
-    true, decided = list(counts)[:MOST_CLASSES], list(next(iter(counts.values())))
+    true, decided = list(counts)[:MAX_CLASSES], list(next(iter(counts.values())))
     yield tag("h2", f"Confusion matrix of {output}")
     yield note("For each true class (a row), the share of decisions for each class, in %.")
     shares = [[100 * n / sum(counts[t].values()) for n in counts[t].values()] for t in true]
-    columns = decided[: MOST_CLASSES + 1]
+    columns = decided[: MAX_CLASSES + 1]
     yield heat_map("Confusion matrix", true, columns, [row[: len(columns)] for row in shares])
     if len(counts) > len(true) or len(decided) > len(columns):
         yield note(f"These are the first of {len(decided):,} classes; --json gives them all.")
@@ -107,13 +107,13 @@ def _over_time(
     groups = defaultdict(list)
     for prediction in predictions:
         groups[prediction.fields.get(field, "all")].append(prediction)
-    chosen = _evenly(list(groups), MOST_TIMELINES)
+    chosen = _evenly(list(groups), MAX_TIMELINES)
     yield tag("h2", f"{output} over time, against the truth")
     yield note(
         "Test trials, evenly spaced and not picked by their score, set end to end between dashed "
         f"lines; about {SECONDS} s at most, so long ones are cut short."
         + f" {len(chosen)} of {len(groups):,} are drawn ({field})." * (len(groups) > len(chosen))
-        + f" Only the first {MOST_AXES} axes are." * (len(target.channels) > MOST_AXES)
+        + f" Only the first {MAX_AXES} axes are." * (len(target.channels) > MAX_AXES)
     )
     if target.form == "labels":
         band = f"color-mix(in srgb, {colour(2)} 24%, transparent)"
@@ -134,7 +134,7 @@ def _over_time(
 
 def _end_to_end(predictions: Sequence[Prediction]) -> list[Prediction]:
     usual = float(np.median([np.ptp(p.times) for p in predictions])) or 1
-    picked = _evenly(predictions, int(np.clip(SECONDS / usual, FEWEST_STRETCHES, MOST_STRETCHES)))
+    picked = _evenly(predictions, int(np.clip(SECONDS / usual, FEWEST_STRETCHES, MAX_STRETCHES)))
     stretches, start = [], 0.0
     for p in picked:
         times = p.times - p.times[0]
@@ -155,7 +155,7 @@ def _add_decisions(timeline: Timeline, stretches: Sequence[Prediction]) -> None:
     empty = np.setdiff1d(np.arange(COLUMNS), columns)
     rows = np.append(np.arange(len(times)), np.searchsorted(columns, empty) - 1)
     columns = np.append(columns, empty)
-    for name in sorted({*truth, *decided})[:MOST_CLASSES]:
+    for name in sorted({*truth, *decided})[:MAX_CLASSES]:
         is_true, is_decided = truth[rows] == name, decided[rows] == name
         masks = is_true, is_decided & is_true, is_decided & ~is_true
         timeline.presence(name, *(np.bincount(columns[m], minlength=COLUMNS) > 0 for m in masks))
@@ -166,6 +166,6 @@ def _add_estimates(timeline: Timeline, stretches: Sequence[Prediction], target: 
     for stretch in stretches:
         truth.add(Chunk(stretch.truth, stretch.times), apart=True)
         estimate.add(Chunk(stretch.predicted, stretch.times), apart=True)
-    for index, axis in enumerate(target.channels[:MOST_AXES]):
+    for index, axis in enumerate(target.channels[:MAX_AXES]):
         traces = [(estimate, index, colour(1)), (truth, index, "var(--ink)")]
         timeline.signal(f"{axis} ({target.unit})" if target.unit else axis, traces, 110)

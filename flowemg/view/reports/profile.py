@@ -2,9 +2,9 @@
 
 import os
 
-from ..drawing.charts import Axis, Plot, stacked_bar
-from ..drawing.diagram import draw_graph
-from ..drawing.page import Markup, colour, note, page, save, table, tag
+from ...drawing.charts import Axis, Plot, stacked_bar
+from ...drawing.diagram import draw_graph
+from ...drawing.page import Markup, colour, note, page, save, table, tag
 from . import profile_text as text
 from .profile_text import Report
 

@@ -3,14 +3,14 @@
 import os
 from collections.abc import Iterator
 
-from ...engine.errors import FlowemgError, located
+from ...base.errors import FlowemgError, error_context
+from ...drawing.page import colour, note, page, save, standalone, suffix_among, tag
+from ...drawing.timeline import Peaks, Timeline
 from ...engine.streams import Chunk, Stream
 from ...recordings.recording import Recording
-from ..drawing.page import colour, note, page, save, standalone, suffix_among, tag
-from ..drawing.timeline import Peaks, Timeline
 
 SUFFIXES = (".html", ".svg")
-MOST_STREAMS, MOST_CHANNELS = 24, 64
+MAX_STREAMS, MAX_CHANNELS = 24, 64
 
 
 def save_recording(recording: Recording, path: str | os.PathLike[str]) -> None:
@@ -18,8 +18,8 @@ def save_recording(recording: Recording, path: str | os.PathLike[str]) -> None:
     suffix = suffix_among(path, SUFFIXES)
     every = [*recording.streams.items(), *recording.outputs.items()]
     every = [(name, stream) for name, stream in every if stream.spec.form != "windows"]
-    shown = sorted(every[:MOST_STREAMS], key=lambda item: item[1].spec.form != "labels")
-    with located(recording.path):
+    shown = sorted(every[:MAX_STREAMS], key=lambda item: item[1].spec.form != "labels")
+    with error_context(recording.path):
         timeline = Timeline(*_span([stream for _, stream in shown]))
         for name, stream in shown:
             if stream.spec.form == "labels":
@@ -56,11 +56,11 @@ def _changes(stream: Stream) -> Iterator[Chunk]:
 
 
 def _add_signals(timeline: Timeline, name: str, stream: Stream) -> None:
-    channels = stream.spec.channels[:MOST_CHANNELS]
+    channels = stream.spec.channels[:MAX_CHANNELS]
     peaks = Peaks(timeline, len(channels), stream.spec.rate)
     for chunk in filter(len, stream.chunks()):
         peaks.add(Chunk(chunk.data[:, : len(channels)], chunk.times))
-    cut = f"; the first {MOST_CHANNELS} (see --channels)" * (channels != stream.spec.channels)
+    cut = f"; the first {MAX_CHANNELS} (see --channels)" * (channels != stream.spec.channels)
     lost = "; missing where shaded" if peaks.missing.any() else ""
     timeline.heading(f"{name}: {stream.spec}{cut}{lost}")
     for index, channel in enumerate(channels):

@@ -8,9 +8,9 @@ from collections import Counter
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
+from ...drawing.charts import Axis, Plot, key
+from ...drawing.page import Markup, colour, note, page, save, table, tag
 from ...learning.splits import described
-from ..drawing.charts import Axis, Plot, key
-from ..drawing.page import Markup, colour, note, page, save, table, tag
 
 if TYPE_CHECKING:
     from ...analysis.sweeps import Sweep, Variant

@@ -14,7 +14,7 @@ from .protocol import Decoded, Protocol
 REPLY_PATIENCE = 2.0
 START_PERIOD = 1.0
 """Seconds between start commands while nothing comes: a board that is booting misses them."""
-MOST_LOST = 2**15
+MAX_LOST = 2**15
 """A longer jump of a wide counter is a step back, and no loss."""
 BACKLOG, MEASURING = 0.25, 1.5
 """To measure a rate: the seconds passed over, as the first rows come in a rush, and those used."""
@@ -159,7 +159,7 @@ class ByteLink(Link):
         for row, count in enumerate(decoded.counters):
             before, self._last_count = self._last_count, count
             if before is not None and (lost := (count - before - 1) % self.counter):
-                if lost > MOST_LOST:
+                if lost > MAX_LOST:
                     raise UnavailableError("its counter started again, so it must have been reset.")
                 losses[row] = lost
         return losses

@@ -3,7 +3,7 @@ import pytest
 from scipy.io import loadmat
 
 from flowemg import Chunk, FlowemgWarning, Spec, TrainingSet
-from flowemg.engine.training_set import TrainingTrial
+from flowemg.learning.training_set import TrainingTrial
 from flowemg.nodes import Notch
 
 

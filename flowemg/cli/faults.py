@@ -1,0 +1,48 @@
+"""Plays streams in real time as a faulty device would send them."""
+
+import math
+import time
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..engine.streams import Chunk, Stream, gather
+from ..runtime.devices import now
+from ..runtime.player import slices
+
+PACKET = 1 / 64
+
+
+@dataclass(frozen=True)
+class Faults:
+    jitter: float = 0.0
+    """Each packet is sent, and stamped, up to this many seconds late."""
+    drift: float = 0.0
+    """By how many parts per million the device samples faster than it says."""
+    dropout: float = 0.0
+    """Seconds of samples that are never sent, at the end of each `every` seconds."""
+    every: float = math.inf
+    seed: int = 0
+
+
+def packets(
+    streams: Mapping[str, Stream], faults: Faults, duration: float, stopped: Callable[[], bool]
+) -> Iterator[tuple[str, Chunk]]:
+    """Each stream's rows as they fall due, with their times on the clock of live runs."""
+    random, speed = np.random.default_rng(faults.seed), 1 + faults.drift / 1e6
+    began, first, sent = now(), None, -math.inf
+    for end, events in slices(streams, PACKET, duration=duration):
+        first = end if first is None else first
+        due = began + (end - first) / speed
+        sent = max(sent, due + random.uniform(0, faults.jitter))
+        while not stopped() and (wait := sent - now()) > 0:
+            time.sleep(min(wait, 0.2))
+        if stopped():
+            return
+        for name, stream in streams.items():
+            rows = gather(events[name], stream.spec)
+            if stream.spec.rate:
+                rows = rows[(rows.times - first) % faults.every < faults.every - faults.dropout]
+            if rows:
+                yield name, Chunk(rows.data, sent + (rows.times - end) / speed)

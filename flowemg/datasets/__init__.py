@@ -1,0 +1,1 @@
+"""Trials with their fields and targets, from dataset files or from arrays."""

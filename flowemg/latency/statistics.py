@@ -1,0 +1,118 @@
+"""The books of a profile: what each cycle took, and what each miss was spent on."""
+
+import math
+from collections import Counter, deque
+from collections.abc import Iterable, Sequence
+from statistics import median
+
+from .histogram import Histogram, Peaks
+from .timing import COLLECTOR, CycleTiming, Span
+
+# A node's name has no space, so none of these can be taken for one.
+SOURCE, WAKING, ENGINE = "late source", "waking up", "the engine"
+PROFILER, GRAPH, HOP = "the profiler", "the graph", "the hop"
+
+Decision = tuple[float, float]
+"""When its newest sample was taken, and when the source handed that over."""
+
+
+class CycleStatistics:
+    """Takes each turn after its delivery, in constant memory. With no `nodes` they count as one."""
+
+    def __init__(self, nodes: Sequence[str], slack: float, live: bool, began: float) -> None:
+        self.nodes = {name: Histogram() for name in nodes}
+        self.compute, self.lateness, self.waiting = Histogram(), Histogram(), Histogram()
+        self.bookkeeping, self.timeline = Histogram(), Peaks()
+        self.cycles = 0
+        self.missed: Counter[str] = Counter()
+        self.behind: Counter[str] = Counter()
+        """Of the misses, those that mostly waited for an earlier stall to end."""
+        self._slack, self._live, self._began = slack, live, began
+        self._lags: deque[float] = deque(maxlen=256)
+        self._spent, self._work = dict.fromkeys(nodes, 0.0), 0.0
+        self._stall, self._stall_seconds, self._delivered = ENGINE, 0.0, -math.inf
+
+    @property
+    def source_delays(self) -> tuple[float, float]:
+        """Transport, the least that a sample takes; and buffering, its usual wait beyond that."""
+        least = min(self._lags) if self._live else 0.0
+        return max(least, 0.0), max(median(self._lags) - least, 0.0)
+
+    def add(self, turn: CycleTiming, decisions: Sequence[Decision]) -> list[tuple[float, str]]:
+        """Returns for each miss when it was due, and its cause."""
+        work = self._work_of(turn)
+        self._work += turn.delivered - turn.woke
+        for name in self._spent:
+            self._spent[name] += work[name]
+        if self._delivered > -math.inf:
+            self.bookkeeping.add(turn.resumed - self._delivered)
+        # What this turn leaves to those after it: its own worst, or what remains of an older stall.
+        stalls = [(seconds, cause) for cause, seconds in work.items()]
+        stalls.append((self._stall_seconds - (turn.woke - self._delivered), self._stall))
+        misses, usual = [], self._usual_lag() if decisions else 0.0
+        for taken, handed in decisions:
+            due = min(handed, taken + usual)
+            late = turn.delivered - due
+            self.cycles += 1
+            self.lateness.add(late)
+            self.waiting.add(turn.delivered - handed)
+            self.timeline.add(due - self._began, late)
+            self._lags.append(handed - taken)
+            if late > self._slack:
+                seconds, cause, behind = self._blame(turn, work, due, handed)
+                self.missed[cause] += 1
+                self.behind[cause] += behind
+                stalls.append((seconds, cause))
+                misses.append((due, cause))
+        if decisions:
+            self.compute.add(self._work)
+            for name, seconds in self._spent.items():
+                self.nodes[name].add(seconds)
+            self.forget_work()
+        self._stall_seconds, self._stall = max(stalls)
+        self._delivered = turn.delivered
+        return misses
+
+    def forget_work(self) -> None:
+        self._spent, self._work = dict.fromkeys(self._spent, 0.0), 0.0
+
+    def _usual_lag(self) -> float:
+        """How long a sample may take before its source is late: the far end of the usual spread."""
+        if not self._live:
+            return 0.0
+        return 2 * median(self._lags) - min(self._lags) if self._lags else math.inf
+
+    def _work_of(self, turn: CycleTiming) -> dict[str, float]:
+        """The turn's work by cause. A collection is not the fault of the node that it falls in."""
+        work = dict.fromkeys(self.nodes, 0.0)
+        for name, start, end in turn.nodes:
+            work[name] += end - start - _overlap(turn.pauses, start, end)
+        work[COLLECTOR] = _overlap(turn.pauses, turn.woke, turn.delivered)
+        work[ENGINE if self.nodes else GRAPH] = turn.delivered - turn.woke - sum(work.values())
+        return work
+
+    def _blame(
+        self, turn: CycleTiming, work: dict[str, float], due: float, handed: float
+    ) -> tuple[float, str, bool]:
+        """The largest share of a miss, its cause, and whether it was spent behind a stall."""
+        if self._slack <= 0:
+            return 0.0, HOP, False
+        shares = work | {SOURCE: handed - due, PROFILER: 0.0, WAKING: 0.0}
+        for cause, start, end in (
+            (PROFILER, self._delivered, turn.resumed),
+            (SOURCE, turn.resumed, turn.read),
+            (WAKING, turn.read, turn.woke),
+        ):
+            if (start := max(start, handed)) < end:
+                paused = _overlap(turn.pauses, start, end)
+                shares[cause] += end - start - paused
+                shares[COLLECTOR] += paused
+        behind = max(self._delivered - handed, 0.0)
+        mostly_behind = behind > max(shares.values())
+        shares[self._stall] = shares.get(self._stall, 0.0) + behind
+        cause = max(shares, key=shares.__getitem__)
+        return shares[cause], cause, mostly_behind
+
+
+def _overlap(spans: Iterable[Span], start: float, end: float) -> float:
+    return sum(max(min(last, end) - max(first, start), 0.0) for _, first, last in spans)
