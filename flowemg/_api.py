@@ -3,17 +3,17 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from .base.clock import now
 from .base.errors import FlowemgError, FlowemgWarning, needs_extra, suggest, warn
 from .base.kernels import kernel
 from .base.params import Duration, Frequency, Range
 from .base.units import hertz, seconds
 from .datasets.dataset import Dataset, Split
 from .datasets.dataset_file import load_dataset
-from .engine.graph import Graph
-from .engine.node import Node, Source
-from .engine.registry import local_nodes
+from .engine.node import Node, Sink, Source
 from .engine.streams import NO_LABEL, REJECTED, Array, Chunk, Spec, Stream, is_rest
 from .function_node import node
+from .graph import Graph, load
 from .latency.profiler import profile
 from .learning.evaluation import Evaluation, evaluate
 from .learning.training import train
@@ -21,10 +21,10 @@ from .learning.training_set import TrainingSet
 from .recordings.conversion import convert
 from .recordings.output import OutputWriter
 from .recordings.recording import Recording, read
-from .runtime.devices import Device, Link, Packet, Sink, Span, UnavailableError, now
+from .runtime.devices import Device, Link, Packet, Span, UnavailableError
 from .runtime.run import Run
 from .runtime.runner import Runner
-from .storage.model_file import load
+from .storage.local_nodes import local_nodes
 
 if TYPE_CHECKING:
     from .analysis.sweeps import sweep

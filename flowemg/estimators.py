@@ -15,13 +15,12 @@ from sklearn.utils.validation import check_is_fitted, column_or_1d
 
 from .base.errors import FlowemgError, listed, warn
 from .datasets.dataset import Dataset, as_texts
-from .engine.graph import Graph
 from .engine.node import Source
 from .engine.streams import Array, gather
+from .graph import Graph, load
 from .learning.cache import Cache
 from .learning.training import train, unlearned
-from .learning.trial_runner import TrialRunner
-from .storage.model_file import load
+from .learning.trial_streams import TrialStreams
 
 __all__ = ["GraphClassifier", "GraphRegressor"]
 
@@ -64,16 +63,15 @@ class _GraphEstimator(BaseEstimator):  # type: ignore[misc]
         check_is_fitted(self)
         model: Graph = self.model_
         data, (output,) = Dataset.from_arrays(trials, rate=self.rate), model.outputs
-        runner = TrialRunner(model, data, Cache())
-        for name in model.needed([output]):
-            runner.add(model.nodes[name])
-        if (spec := runner.plan.spec(output)).form != self._form:
+        streams = TrialStreams(model, data, Cache())
+        streams.add_all(model.needed([output]))
+        if (spec := streams.plan.spec(output)).form != self._form:
             raise FlowemgError(
                 f'{type(self).__name__} needs {self._form}, but "{output}" gives {spec.form}. '
                 "Choose another with output=NAME."
             )
         for trial in data.trials:
-            if not (rows := gather(runner.events(trial, [output])[0], spec)):
+            if not (rows := gather(streams.events(trial, [output])[0], spec)):
                 raise FlowemgError(
                     f'{trial.origin}: it is too short for "{output}" to give a row. '
                     "Use longer trials or a shorter window."
@@ -138,6 +136,6 @@ class GraphRegressor(RegressorMixin, _GraphEstimator):  # type: ignore[misc]
 def _target_streams(graph: Graph) -> Iterator[str]:
     """The streams that only training reads, directly or through a branch."""
     for name in graph.needed(graph.outputs, training=True):
-        yield from (target for target in graph.targets(name) if not graph.is_branch(target, name))
+        yield from (target.name for target in graph.targets[name] if not target.is_node)
         if isinstance(node := graph.nodes[name], Source) and name not in graph.sources:
             yield node.stream or name

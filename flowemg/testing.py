@@ -16,14 +16,13 @@ import numpy as np
 
 from .base.errors import FlowemgError
 from .datasets.dataset import Dataset, Trial
-from .engine.graph import Graph
 from .engine.node import Node
 from .engine.registry import node_kinds
 from .engine.streams import Chunk, Spec, Stream, gather
+from .graph import Graph, load
 from .learning.training import train
 from .reference.kinds import examples
 from .runtime.binding import pick_stream
-from .storage.model_file import load
 
 __all__ = ["check_model", "check_node"]
 

@@ -12,12 +12,13 @@ import numpy as np
 from ..base.errors import FlowemgError
 from ..datasets.cutting import in_memory
 from ..datasets.dataset import LABEL, Dataset, Split, Trial, natural
-from ..engine.graph import Graph
+from ..engine.dag import Target
+from ..graph import Graph
 from ..learning.cache import Cache
 from ..learning.evaluation import Results, summarised, validation_loss
-from ..learning.splits import RANDOM_WINDOWS, Fold, folds, settled, validation
+from ..learning.splits import RANDOM_WINDOWS, Fold, folds, person_field, settled, validation
 from ..learning.training import Progress
-from ..learning.trial_runner import TrialRunner
+from ..learning.trial_streams import TrialStreams
 from ..nodes import Features, Input, Select, Window
 from ..storage.graph_file import settings_of
 from .table import Table
@@ -37,7 +38,7 @@ def best_channels(
 ) -> Table:
     """For each fold, the `count` channels that validate best within its training trials, and
     their score on its test trials beside that of all channels."""
-    split, probe = settled(dataset, split), TrialRunner(graph, dataset, Cache())
+    split, probe = settled(dataset, split), TrialStreams(graph, dataset, Cache())
     if split.leave_out == RANDOM_WINDOWS:
         raise FlowemgError("a random split leaves no trial apart to test on. Split by a field.")
     for node in graph.sources.values():
@@ -106,14 +107,19 @@ def leading_channels(dataset: Dataset, by: str) -> Table:
     dataset.values(by)  # refuses an unknown field
     ssa = Features(["ssa"], name="ssa")
     graph = Graph(Input(name="emg") >> Window("150 ms", hop="100 ms") >> ssa)
-    runner = TrialRunner(graph, dataset, Cache(most_bytes=0))
+    streams = TrialStreams(graph, dataset, Cache(most_bytes=0))
     for node in graph.nodes.values():
-        runner.add(node)
-    names, target = runner.plan.specs["emg"].channels, runner.target("ssa", LABEL)
-    fields = dict.fromkeys(f for f in ("subject", "class", by) if f in ("class", *dataset.fields))
+        streams.add(node)
+    names, target = (
+        streams.plan.specs["emg"].channels,
+        streams.target("ssa", Target(LABEL, is_node=False)),
+    )
+    fields = dict.fromkeys(
+        f for f in (person_field(dataset), "class", by) if f in ("class", *dataset.fields)
+    )
     counts: dict[tuple[str, ...], Counter[int]] = defaultdict(Counter)
     for trial in dataset.trials:
-        for sums, labels in runner.stretches(trial, ["ssa"], [target]):
+        for sums, labels in streams.segments(trial, ["ssa"], [target]):
             for label in set(labels.data):
                 values = {**trial.fields, "class": label}
                 leaders = sums.data[labels.data == label].argmax(axis=1).tolist()

@@ -9,8 +9,8 @@ import numpy as np
 
 from ..base.errors import FlowemgError, suggest
 from ..datasets.dataset import LABEL, Dataset, Split, Trial
-from ..engine.graph import Graph
 from ..engine.streams import NO_LABEL, Chunk, Stream
+from ..graph import Graph
 from ..learning.evaluation import Evaluation, evaluate, evaluate_each
 from ..learning.training import Progress
 from ..nodes.models.base import Regressor
@@ -79,7 +79,7 @@ def compare_classifiers(
 
     By default: its own, then lda, svm and naive_bayes; for a regressor, ridge and svr.
     """
-    models = [name for name in graph.needed(graph.outputs[:1]) if graph.targets(name)]
+    models = [name for name in graph.needed(graph.outputs[:1]) if graph.targets[name]]
     if not models:
         with graph.error_context():
             raise FlowemgError("it has no model to vary. Give another graph.")

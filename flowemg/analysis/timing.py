@@ -4,8 +4,9 @@ import numpy as np
 
 from ..base.errors import FlowemgError
 from ..datasets.dataset import Dataset
-from ..engine.graph import Graph
 from ..engine.plan import Plan
+from ..graph import Graph
+from ..learning.splits import person_field
 from ..learning.training import train
 from ..nodes import Features, Highpass, Input, Lag, RepeatableChannels, Window
 from .table import Table
@@ -35,8 +36,9 @@ def force_lag(dataset: Dataset, target: str = "force") -> Table:
     """For each subject, the time by which force trails the EMG's amplitude."""
     amplitude = Input(name="emg") >> Highpass(10) >> Window("100 ms", "10 ms") >> Features(["mav"])
     graph, rows = Graph(amplitude >> Lag("400 ms", target)), []
-    for subject in dataset.values("subject") if "subject" in dataset.fields else [""]:
-        model = train(graph, dataset.where(subject=subject) if subject else dataset)
+    person = person_field(dataset)
+    for subject in dataset.values(person) if person else [""]:
+        model = train(graph, dataset.where(**{person: subject}) if person else dataset)
         learned, delays = model.nodes["lag"].learned, Plan.of(model, model.trained_on)
         # Rows carry their own times, so waiting for the next hop is no part of this lag.
         trail = sum(s for cause, s in delays.specs["features"].delays if cause != "half the hop")

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ..datasets.dataset_file import load_dataset
-from ..engine.graph import Graph
+from ..graph import Graph
 from ..learning.evaluation import evaluate
 from ..learning.training import Progress, train
 from .rig import Rig

@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 
 from ..base.errors import FlowemgError, error_context, suggest
 from ..datasets.dataset import LABEL, SIGNAL
-from ..engine.graph import Graph
 from ..engine.node import Source
 from ..engine.plan import Plan
 from ..engine.streams import Spec, Stream
+from ..graph import Graph
 from ..nodes import Input, Notch, PercentMvc, Simulator
 from ..nodes.models.base import Decider
 from ..nodes.sources.scripts import Follower
@@ -31,8 +31,8 @@ class Rig:
         """The numeric targets that the dataset must give."""
         self.classifies, forces = False, []
         for name, node in needed.items():
-            for target in graph.targets(name):
-                if graph.is_branch(target, name):
+            for target, is_node in graph.targets[name]:
+                if is_node:
                     behind = [n for n in graph.needed([target]) if n in self._slots]
                     self._cued += [n for n in behind if _gives_markers(self._slots[n])]
                     forces += [n for n in behind if n not in (*graph.sources, *self._cued)]

@@ -2,7 +2,7 @@
 
 from ..base.errors import FlowemgError, listed, warn
 from ..engine.streams import Chunk, Spec
-from ..nodes.dsp.quality import assess
+from ..runtime.signal_health import assess
 
 ADVICE = {
     "flat": "no signal; check its contact and its lead",

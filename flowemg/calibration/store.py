@@ -13,8 +13,8 @@ import numpy as np
 from ..base.errors import FlowemgError
 from ..base.files import os_errors, replacing
 from ..datasets.dataset import LABEL
-from ..engine.graph import Graph
 from ..engine.streams import Chunk, Spec
+from ..graph import Graph
 from ..nodes import Input
 from ..recordings.recorder import Recorder
 from ..recordings.recording import read

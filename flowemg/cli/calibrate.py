@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from ..calibration.rig import Rig
     from ..calibration.session import Session
     from ..calibration.store import Store
-    from ..engine.graph import Graph
+    from ..graph import Graph
     from ..runtime.run import Run
     from ..view import Viewer
 
@@ -208,7 +208,7 @@ def _guide(session: Session, run: Run, viewer: Viewer | None) -> None:
                 for action in pressed() + clicked:
                     session.command(action)
                 due, phase, state = time.monotonic() + FRAME, session.phase, session.state()
-                if stalled := [n for n, h in run.feed.health.items() if h.state == "stalled"]:
+                if stalled := [n for n, h in run.feed.status.items() if h.state == "stalled"]:
                     state["messages"].append(f"Waiting for {', '.join(stalled)} to come back.")
                 show(state)
                 if viewer:

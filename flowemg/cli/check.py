@@ -12,10 +12,8 @@ from . import options
 from .terminal import print_json, print_table
 
 if TYPE_CHECKING:
-    from ..engine.graph import Graph
     from ..engine.plan import Plan
-
-USUAL_RATE, USUAL_CHANNELS = 2048, 8
+    from ..graph import Graph
 
 
 def check(
@@ -34,7 +32,7 @@ def check(
 ) -> None:
     """Validate a graph, and show each node's rate, shape and delay."""
     from ..engine.streams import REJECTED
-    from ..runtime.fail_safe import safe_rows, shown
+    from ..runtime.safe_values import safe_rows, shown
 
     prints = draw in ("svg", "mermaid")
     if prints and as_json:
@@ -79,13 +77,12 @@ def check(
 
 def _plan(graph: Graph, rate: str | None, channels: str | None) -> Plan:
     from ..engine.plan import Plan
-    from ..engine.streams import Spec
-    from ..runtime.binding import source_specs
+    from ..runtime.binding import USUAL_SPEC, source_specs
     from ..runtime.source_stage import SourceStage
 
     choice = options.channel_choice(channels)
     names = [str(name) for name in choice] if isinstance(choice, list) else choice
-    usual, specs = Spec.of(USUAL_RATE, USUAL_CHANNELS), {}
+    usual, specs = USUAL_SPEC, {}
     for index, (name, spec) in enumerate(source_specs(graph, rate, names, assume=usual).items()):
         source, trained = graph.sources[name], graph.trained_on.get(name)
         if not (trained or source.declared() or (index == 0 and rate and channels)):

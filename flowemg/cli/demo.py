@@ -13,9 +13,9 @@ from .terminal import print_json, progress_bar
 
 if TYPE_CHECKING:
     from ..datasets.dataset import Dataset
-    from ..engine.graph import Graph
     from ..engine.node import Source
     from ..engine.streams import Spec
+    from ..graph import Graph
     from ..view import Viewer
 
 NOTICE = (

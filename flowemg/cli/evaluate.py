@@ -11,7 +11,7 @@ from .datasets import SplitData, splits_dataset
 from .terminal import print_json, print_table, progress_bar
 
 if TYPE_CHECKING:
-    from ..engine.graph import Graph
+    from ..graph import Graph
     from ..learning.evaluation import Evaluation
 
 

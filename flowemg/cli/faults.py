@@ -1,15 +1,14 @@
 """Plays streams in real time as a faulty device would send them."""
 
 import math
-import time
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
+from ..base.clock import now, wait_until
 from ..engine.streams import Chunk, Stream, gather
-from ..runtime.devices import now
-from ..runtime.player import slices
+from ..runtime.player import Player
 
 PACKET = 1 / 64
 
@@ -32,16 +31,16 @@ def packets(
     """Each stream's rows as they fall due, with their times on the clock of live runs."""
     random, speed = np.random.default_rng(faults.seed), 1 + faults.drift / 1e6
     began, first, sent = now(), None, -math.inf
-    for end, events in slices(streams, PACKET, duration=duration):
+    for end, events in Player(streams).slices(PACKET, duration=duration):
         first = end if first is None else first
         due = began + (end - first) / speed
         sent = max(sent, due + random.uniform(0, faults.jitter))
-        while not stopped() and (wait := sent - now()) > 0:
-            time.sleep(min(wait, 0.2))
+        while not stopped() and now() < sent:
+            wait_until(min(sent, now() + 0.2))
         if stopped():
             return
         for name, stream in streams.items():
-            rows = gather(events[name], stream.spec)
+            rows = gather(events.get(name, ()), stream.spec)
             if stream.spec.rate:
                 rows = rows[(rows.times - first) % faults.every < faults.every - faults.dropout]
             if rows:

@@ -47,7 +47,7 @@ def finds_nodes(command: Command) -> Command:
 
     @functools.wraps(command)
     def with_nodes(node_files: list[Path] | None, **given: Any) -> None:
-        from ..engine.registry import local_nodes
+        from ..storage.local_nodes import local_nodes
 
         with local_nodes(*node_files or ()):
             command(**given)

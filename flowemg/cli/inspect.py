@@ -15,8 +15,8 @@ from . import options
 from .terminal import print_json, print_table
 
 if TYPE_CHECKING:
-    from ..engine.graph import Graph
     from ..engine.streams import Spec, Stream
+    from ..graph import Graph
     from ..recordings.recorded_run import RecordedRun
 
 
@@ -31,8 +31,9 @@ def inspect(
     as_json: options.Json = False,
 ) -> None:
     """Show what a recording or a model holds, and what was assumed in reading it."""
+    from ..graph import load
     from ..recordings.recording import read
-    from ..storage.model_file import is_model, load
+    from ..storage.model_file import is_model
 
     options.protect(plot, file)
     if is_model(file):
@@ -111,21 +112,21 @@ def _signal(name: str, stream: Stream) -> dict[str, Any]:
     from ..engine.node import Source
     from ..runtime.source_stage import SourceStage
 
-    inlet, rows, first, start = SourceStage(Source(), stream.spec), 0, [], 0.0
-    inlet.watch.say = lambda note: None  # the summary names flat channels
+    stage, rows, first, start = SourceStage(Source(), stream.spec), 0, [], 0.0
+    stage.watch.say = lambda note: None  # the summary names flat channels
     for chunk in filter(len, stream.chunks()):
         if not rows:
             first, start = chunk.data[0].tolist(), chunk.times.item(0)
         rows += len(chunk)
-        inlet.take(chunk)
+        stage.take([chunk])
     return _described(name, stream.spec) | {
         "samples": rows,
         "first": first,
         "start": start,
-        "seconds": inlet.newest - start + 1 / (stream.spec.rate or float("inf")) if rows else 0,
-        "lost": inlet.counts.lost,
-        "gaps": inlet.counts.gaps,
-        "summary": str(inlet.counts),
+        "seconds": stage.newest - start + 1 / (stream.spec.rate or float("inf")) if rows else 0,
+        "lost": stage.counts.lost,
+        "gaps": stage.counts.gaps,
+        "summary": str(stage.counts),
         "notes": list(stream.notes),
     }
 

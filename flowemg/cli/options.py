@@ -14,7 +14,7 @@ from .groups import grouping
 from .protection import protect as protect
 
 if TYPE_CHECKING:
-    from ..engine.graph import Graph
+    from ..graph import Graph
 
 GraphName = Annotated[
     str, Argument(metavar="GRAPH", help="A graph file, a model, or a shipped graph's name.")
@@ -68,8 +68,8 @@ def open_graph(
     name: str, changes: Sequence[str] | None = None, outputs: str | None = None
 ) -> Graph:
     from ..base.params import typed
+    from ..graph import load
     from ..storage.graph_file import hint
-    from ..storage.model_file import load
 
     graph = load(name)
     texts = dict(assignment(text, "--set", "NODE.PARAM=VALUE") for text in changes or ())

@@ -19,8 +19,8 @@ def record(
     as_json: options.Json = False,
 ) -> None:
     """Record sources, with no graph, until Ctrl-C. Name each: --source force=serial:COM3."""
-    from ..engine.graph import Graph
     from ..engine.registry import node_kind
+    from ..graph import Graph
     from ..runtime.run import Run
 
     bound: dict[str, str] = {}

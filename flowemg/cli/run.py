@@ -16,8 +16,8 @@ from . import options
 from .terminal import live_status, print_json, stopping
 
 if TYPE_CHECKING:
-    from ..engine.graph import Graph
     from ..engine.streams import Chunk
+    from ..graph import Graph
     from ..runtime.run import Run
     from ..view import Viewer
 
@@ -131,7 +131,7 @@ def play(
         for name, rows_dropped in totals["dropped"].items():
             if rows_dropped:
                 print(f"{name}: too slow, so {rows_dropped:,} rows were dropped")
-        for guard in runner.guards:
+        for guard in runner.fail_safes:
             if guard.count:
                 times = "once" if guard.count == 1 else f"{guard.count:,} times"
                 print(f"{guard.name}: went to its safe value, {guard.value}, {times}")
@@ -147,7 +147,7 @@ def play(
 def _source_lines(running: Run) -> Iterator[str]:
     for name, counts in running.runner.counts.items():
         parts = [str(counts)]
-        if health := running.feed.health.get(name):
+        if health := running.feed.status.get(name):
             parts.append(f"{health.reconnects} reconnects")
             parts += [f"{health.dropped:,} overflowed its buffer"] * bool(health.dropped)
             parts += [f"{health.repeated:,} repeats left out"] * bool(health.repeated)

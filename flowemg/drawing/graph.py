@@ -3,14 +3,14 @@
 import os
 import re
 
-from ..engine.graph import Graph, node_of
+from ..engine.dag import Dag, node_of
 from .diagram import draw_graph
 from .page import save, standalone, suffix_among
 
 SUFFIXES = (".svg", ".mmd")
 
 
-def graph_svg(graph: Graph) -> str:
+def graph_svg(graph: Dag) -> str:
     """Each node with its kind, below the nodes that it reads, or learns from (dashed)."""
     inputs = {
         name: list(dict.fromkeys(map(node_of, [*graph.inputs[name], *_teachers(graph, name)])))
@@ -22,7 +22,7 @@ def graph_svg(graph: Graph) -> str:
     return standalone(draw_graph(inputs, kinds, dashed=taught - read))
 
 
-def graph_mermaid(graph: Graph) -> str:
+def graph_mermaid(graph: Dag) -> str:
     """A flowchart. An edge names the output that it carries, and is dotted for a target."""
     ids = {name: f"n{index}" for index, name in enumerate(graph.nodes)}
     lines = ["flowchart TD"]
@@ -37,14 +37,14 @@ def graph_mermaid(graph: Graph) -> str:
     return "\n".join(lines) + "\n"
 
 
-def save_graph(graph: Graph, path: str | os.PathLike[str]) -> None:
+def save_graph(graph: Dag, path: str | os.PathLike[str]) -> None:
     """Write a picture (.svg) or Mermaid's text (.mmd)."""
     is_svg = suffix_among(path, SUFFIXES) == ".svg"
     save(graph_svg(graph) if is_svg else graph_mermaid(graph), path)
 
 
-def _teachers(graph: Graph, name: str) -> list[str]:
-    return [target for target in graph.targets(name) if graph.is_branch(target, name)]
+def _teachers(graph: Dag, name: str) -> list[str]:
+    return [target.name for target in graph.targets[name] if target.is_node]
 
 
 def _quoted(text: str) -> str:

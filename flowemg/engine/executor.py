@@ -1,21 +1,165 @@
-"""One node at work. Training and running both move rows through this and nothing else."""
+"""Moves rows through a plan. `push`, `Run`, training and evaluation all use this, and only this."""
 
-from collections.abc import Callable, Mapping, Sequence
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 import numpy as np
 
+from ..base.clock import now
 from ..base.errors import FlowemgError
+from .dag import node_of
 from .join import Join, Joined
 from .plan import Plan
 from .streams import Chunk, Edge, Gap, Spec, as_rows
 
-
-def has_joins(plan: Plan) -> bool:
-    """Only joins hold rows back, so without them no wire but an inlet keeps its horizon."""
-    return any(len(inputs) > 1 for inputs in plan.inputs.values())
+Interval = tuple[str, float, float]
+"""What was at work, from when and until when."""
 
 
-def _plain(rows: object, spec: Spec) -> Chunk:
+class Executor:
+    """Computes the `wanted` streams from the `given` ones, a cycle at a time.
+
+    The caller fills the given edges, calls `run`, and reads `edges`. It gives the sources, or in
+    training any streams that it has already.
+    """
+
+    def __init__(self, plan: Plan, given: Mapping[str, Edge], wanted: Sequence[str]) -> None:
+        names = plan.between(given, wanted)
+        inputs = [reference for name in names for reference in plan.inputs[name]]
+        made = {r: Edge() for r in (*names, *inputs, *wanted) if node_of(r) in names}
+        self.edges = {**given, **made}
+        self.has_joins = any(len(plan.inputs[name]) > 1 for name in names)
+        """Only joins hold rows back. Without them, only the given edges keep their watermarks."""
+        self.steps = [
+            Step(plan, name, self.edges, self.has_joins, _clocks(plan, name, names, given))
+            for name in names
+        ]
+        self.timers: list[Callable[[Interval], None]] = []
+        """Each is told how long every step took. While there is none, no clock is read."""
+        self._given = list(given.items())
+        self._promised = dict.fromkeys(given, -math.inf)
+
+    def run(self) -> None:
+        promised = self._promised
+        for name, edge in self._given:
+            # Joins let go of rows on the strength of these promises. An ended stream may resume.
+            for event in edge.events:
+                if isinstance(event, Chunk) and event.times.item(0) < promised[name] < math.inf:
+                    raise AssertionError(f'"{name}" gave a row from before its watermark.')
+            promised[name] = edge.watermark
+        if not self.timers:
+            for step in self.steps:
+                step.run()
+            return
+        for step in self.steps:
+            start = now()
+            step.run()
+            for timer in self.timers:
+                timer((step.name, start, now()))
+
+    def reset(self) -> None:
+        """Let time begin again, with every node as it was trained."""
+        self._promised = dict.fromkeys(self._promised, -math.inf)
+        for step in self.steps:
+            step.reset()
+
+
+def _clocks(plan: Plan, name: str, names: Iterable[str], given: Mapping[str, Edge]) -> list[Edge]:
+    """The sources by whose time a join stops waiting: its own leading one, and that of each join
+    below it. A row that one of those waits for must not be held up here by a source that is dead.
+    """
+    if len(plan.inputs[name]) < 2:
+        return []
+    joins = [other for other in names if len(plan.inputs[other]) > 1]
+    below = [join for join in joins if name in plan.graph.needed([join])]
+    sources = {plan.leading(join)[-1] for join in below}
+    return [given[source] for source in sources if source in given]
+
+
+class Step:
+    """One node at work. It reads its inputs' edges, and fills those that its outputs have."""
+
+    def __init__(
+        self,
+        plan: Plan,
+        name: str,
+        edges: Mapping[str, Edge],
+        tracks_time: bool,
+        clocks: Sequence[Edge],
+    ) -> None:
+        self.name, self.node = name, plan.nodes[name]
+        self._graph, self._spec = plan.graph, plan.specs[name]
+        self._inputs = [edges[reference] for reference in plan.inputs[name]]
+        self._lead, self._out = self._inputs[0], edges[name]
+        self._named = tuple(
+            (edges[f"{name}.{output}"], getattr(self.node, output), plan.specs[f"{name}.{output}"])
+            for output in self.node.named_outputs()
+            if f"{name}.{output}" in edges
+        )
+        self._outputs = [self._out, *(edge for edge, _, _ in self._named)]
+        specs = [plan.specs[reference] for reference in plan.inputs[name]]
+        self.join = Join(specs) if len(specs) > 1 else None
+        self._tracks_time, self._clocks, self._patience = tracks_time, clocks, plan.patience[name]
+        self._is_trusted = self.node.passes_conformance
+        self._process: Callable[..., Chunk | None]
+        self._process = self.node.process if self._is_trusted else self._process_copies
+        self.reset()
+
+    def reset(self) -> None:
+        self.node.keeps_adapted = False
+        self.node.reset()
+        self.node.keeps_adapted = True  # for the resets at gaps
+        if self.join:
+            self.join.reset()
+
+    def run(self) -> None:
+        join, named = self.join, self._named
+        items: Sequence[Chunk | Joined]
+        items = join.take(self._inputs, self._overdue()) if join else self._lead.events
+        self._out.events = results = []
+        for edge, _, _ in named:
+            edge.events = []
+        try:
+            for item in items:
+                if isinstance(item, Chunk):
+                    result = self._process(item)
+                elif isinstance(item, Gap):
+                    self.node.reset()
+                    for edge in self._outputs:
+                        edge.events.append(item)
+                    continue
+                else:
+                    result = self._process(*item)
+                if result is not None and len(result.times):
+                    results.append(result)
+                    for edge, compute, spec in named:
+                        rows = Chunk(compute(), result.times)
+                        edge.events.append(rows if self._is_trusted else _checked(rows, spec))
+            if self._tracks_time:
+                progress = join.progress if join else self._lead
+                watermark = self.node.complete_until(progress.watermark)
+                idle_until = self.node.complete_until(progress.idle_until)
+                for edge in self._outputs:
+                    edge.watermark, edge.idle_until = watermark, idle_until
+        except Exception:
+            with self._graph.error_context(self.name, foreign=True):
+                raise
+
+    def _overdue(self) -> float:
+        """The time up to which leading rows have waited long enough."""
+        time = -math.inf
+        for source in self._clocks:
+            # One that has ended is idle, and so keeps time by the sources that go on.
+            time = max(time, source.idle_until if source.watermark == math.inf else source.reached)
+        return time - self._patience
+
+    def _process_copies(self, *chunks: Chunk) -> Chunk | None:
+        """A node that wrote into its input would change another branch, or the recording."""
+        rows = self.node.process(*(Chunk(c.data.copy(), c.times.copy()) for c in chunks))
+        return None if rows is None else _checked(rows, self._spec)
+
+
+def _checked(rows: object, spec: Spec) -> Chunk:
     """A copy of rows that fit the spec: kernels and actuators take that on trust."""
     if not isinstance(rows, Chunk):
         raise FlowemgError(f"it gave a {type(rows).__name__}. Return Chunk(data, times).")
@@ -31,68 +175,3 @@ def _plain(rows: object, spec: Spec) -> Chunk:
     if data.dtype.kind not in "biuf":
         raise FlowemgError("it must give real numbers, or have setup return spec.labels(...).")
     return Chunk(np.array(data, np.float64, order="C"), times)
-
-
-class Step:
-    """Takes a node's inputs from their wires, and fills those of its outputs that have one."""
-
-    def __init__(self, plan: Plan, name: str, wires: Mapping[str, Edge]) -> None:
-        self.name, self.node, self._graph = name, plan.nodes[name], plan.graph
-        self._inputs = [wires[reference] for reference in plan.inputs[name]]
-        self._lead, self._out = self._inputs[0], wires[name]
-        self._named = tuple(
-            (wires[reference], getattr(self.node, output), plan.specs[reference])
-            for output in self.node.named_outputs()
-            if (reference := f"{name}.{output}") in wires
-        )
-        specs = [plan.specs[reference] for reference in plan.inputs[name]]
-        self.join = Join(specs, self.node.patience) if len(specs) > 1 else None
-        self._has_horizon = has_joins(plan)
-        self._spec = plan.specs[name]
-        self._is_ours = type(self.node).__module__.startswith("flowemg.")  # our tests check those
-        self._process: Callable[..., Chunk | None]
-        self._process = self.node.process if self._is_ours else self._process_copies
-        self.node.reset()
-
-    def _process_copies(self, *chunks: Chunk) -> Chunk | None:
-        """A node that wrote into its input would change another branch, or the recording."""
-        rows = self.node.process(*(Chunk(c.data.copy(), c.times.copy()) for c in chunks))
-        return None if rows is None else _plain(rows, self._spec)
-
-    def reset(self) -> None:
-        self.node.reset()
-        if self.join:
-            self.join.reset()
-
-    def run(self) -> None:
-        join, named = self.join, self._named
-        items: Sequence[Chunk | Joined] = join.take(self._inputs) if join else self._lead.events
-        self._out.events = results = []
-        for wire, _, _ in named:
-            wire.events = []
-        try:
-            for item in items:
-                if isinstance(item, Chunk):
-                    result = self._process(item)
-                elif isinstance(item, Gap):
-                    self._start_afresh(item)
-                    continue
-                else:
-                    result = self._process(*item)
-                if result is not None and len(result.times):
-                    results.append(result)
-                    for wire, compute, spec in named:
-                        rows = Chunk(compute(), result.times)
-                        wire.events.append(rows if self._is_ours else _plain(rows, spec))
-            if self._has_horizon:
-                horizon = self._out.horizon = self.node.complete_until((join or self._lead).horizon)
-                for wire, _, _ in named:
-                    wire.horizon = horizon
-        except Exception:
-            with self._graph.error_context(self.name, foreign=True):
-                raise
-
-    def _start_afresh(self, gap: Gap) -> None:
-        self.node.reset()
-        for wire in (self._out, *(wire for wire, _, _ in self._named)):
-            wire.events.append(gap)

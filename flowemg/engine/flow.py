@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import Any
 
 from ..base.errors import FlowemgError
 
-if TYPE_CHECKING:
-    from .node import Node
+Wiring = Mapping[str, tuple[Any, Sequence[str] | Mapping[str, str]]]
+"""By name, each node with what it reads: references in the order of its ports, or by port."""
 
 
 class Connectable:
@@ -37,7 +37,7 @@ class Connectable:
 class Flow(Connectable):
     """A node with all that feeds it. Equal flows are one node of the graph: that makes a branch."""
 
-    node: Node
+    node: Any
     inputs: tuple[Flow, ...] = ()
     ports: tuple[str, ...] = ()
     output: str = ""
@@ -61,3 +61,51 @@ def flow_of(item: object) -> Flow:
     elif hasattr(item, "get_params"):
         fix = "Wrap it: flowemg.nodes.Sklearn(estimator)."
     raise FlowemgError(f"{item!r} is not a node. {fix}")
+
+
+def wiring_of(ends: Iterable[object]) -> Wiring:
+    """Name the nodes of `>>` expressions, and turn the branches that they learn from into names."""
+    flows: dict[Flow, dict[str, Flow]] = {}  # each after all that it reads, with those branches
+
+    def visit(flow: Flow) -> None:
+        flow = replace(flow, output="")
+        if flow in flows:
+            return
+        targets = {param: getattr(flow.node, param) for param in flow.node.target_params}
+        branches = {p: t.as_flow() for p, t in targets.items() if isinstance(t, Connectable)}
+        for upstream in [*flow.inputs, *branches.values()]:
+            visit(upstream)
+        flows[flow] = branches
+
+    for end in ends:
+        visit(flow_of(end))
+    names = _names(list(flows))
+
+    def reference(flow: Flow) -> str:
+        name = names[replace(flow, output="")]
+        return f"{name}.{flow.output}" if flow.output else name
+
+    wiring: dict[str, tuple[Any, Sequence[str] | Mapping[str, str]]] = {}
+    for flow, branches in flows.items():
+        node = flow.node.copy(**{param: reference(end) for param, end in branches.items()})
+        inputs = [reference(upstream) for upstream in flow.inputs]
+        wiring[names[flow]] = node, dict(zip(flow.ports, inputs, strict=False)) or inputs
+    return wiring
+
+
+def _names(flows: Sequence[Flow]) -> dict[Flow, str]:
+    """Each node's own name, or else its kind, numbered from the second on: gain, gain_2."""
+    names = {}
+    taken = [flow.node.name for flow in flows]
+    for flow in flows:
+        name = flow.node.name
+        if not name:
+            name, number = flow.node.kind, 1
+            while name in taken:
+                number += 1
+                name = f"{flow.node.kind}_{number}"
+            taken.append(name)
+        elif taken.count(name) > 1:
+            raise FlowemgError(f'two nodes are named "{name}". Rename one.')
+        names[flow] = name
+    return names

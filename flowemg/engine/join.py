@@ -1,139 +1,222 @@
-"""The join rule: each row of the leading input takes the others' latest values as of its time."""
+"""The join rule: each row of the leading input takes the others' latest values as of its time.
+
+What a row takes follows from the rows' times alone, never from how they were split or when they
+came. The one exception is a row that comes after the join has stopped waiting, and that is counted.
+"""
 
 import math
-from bisect import bisect_right
 from collections import deque
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
 from ..base.kernels import kernel
-from .streams import SAME_TIME, Array, Chunk, Edge, Gap, Spec, gather
+from .streams import MAX_STEP, SAME_TIME, Array, Chunk, Edge, Gap, Spec, gather
 
 Joined = tuple[Chunk, ...] | Gap
 
+HISTORY = 5.0
+"""Seconds of the side inputs that are kept for an idle leading input, whose rows may yet come."""
+ABSENT = 0
+"""In place of a segment's number: the side input has no value."""
+
 
 @kernel()
-def _as_of(since: Array, times: Array, picks: Array) -> None:
+def _match(
+    times: Array, side_times: Array, segments: Array, period: float, picks: Array, seen: Array
+) -> bool:
+    """Fill in, for each of `times`, the side input's row and its segment.
+
+    Says whether all are of one segment.
+    """
+    pick = 0
     for row in range(len(times)):
-        picks[row] = np.searchsorted(since, times[row] + SAME_TIME, "right") - 1
+        time = times[row] + SAME_TIME
+        while pick + 1 < len(side_times) and side_times[pick + 1] <= time:
+            pick += 1
+        picks[row] = pick
+        # A value expires after one period, unless the next row is only a little off its time.
+        is_fresh = time - side_times[pick] < period
+        if not is_fresh and pick + 1 < len(side_times):
+            is_fresh = side_times[pick + 1] - side_times[pick] < MAX_STEP * period
+        seen[row] = segments[pick] if is_fresh and side_times[pick] <= time else ABSENT
+    return bool(seen.min() == seen.max())
 
 
-class _Follower:
-    """The rows of one other input that leading rows may still ask for."""
+class SideInput:
+    """The rows of one further input that leading rows may still ask for."""
 
     def __init__(self, spec: Spec) -> None:
         self.spec = spec
-        self.gaps: deque[float] = deque()
-        self.restart(Chunk(spec.blank(1), np.array([-math.inf])))
+        # A regular stream's value expires by time, whether or not word of a gap has come yet.
+        # An event holds until the next one, or a gap.
+        self._period = 1 / spec.rate if spec.rate else math.inf
+        self._segment = 1  # goes up at each gap
+        self._seen = ABSENT  # the segment that the latest leading row saw
+        self._pieces = deque([(Chunk(spec.blank(1), np.array([-math.inf])), ABSENT)])
+        self._steady: Chunk | None = None
 
-    def restart(self, rows: Chunk) -> None:
-        self._rows = rows
-        self._since = rows.times  # when each row takes effect
-        self._answer: Chunk | None = None
+    @property
+    def is_unbroken(self) -> bool:
+        """Whether its next row will follow on from what the latest leading row saw."""
+        return self._seen in (ABSENT, self._segment)
 
-    def add(self, events: Sequence[Chunk | Gap]) -> None:
-        pieces, since = [self._rows], [self._since]
-        for event in events:
-            if isinstance(event, Gap):
-                latest = max(event.time, since[-1][-1])
-                self.gaps.append(latest)
-                pieces.append(Chunk(self.spec.blank(1), np.array([-math.inf])))
-                since.append(np.array([latest]))
-            else:
-                pieces.append(event)
-                in_order = event.times.item(0) >= (latest := since[-1].item(-1))
-                since.append(event.times if in_order else np.maximum(event.times, latest))
-        self.restart(gather(pieces, self.spec))
-        self._since = np.concatenate(since)
+    def known_until(self, reached: float) -> float:
+        """Up to when its value is certain, if no more rows will come up to `reached`."""
+        if self.spec.rate is None:
+            return reached
+        last = self._pieces[-1][0].times.item(-1)
+        if reached < last + MAX_STEP * self._period:  # its next row may be only a little late
+            return min(reached, last + self._period - 3 * SAME_TIME)
+        return reached
 
-    def as_of(self, lead: Chunk) -> Chunk:
-        if self._answer is not None and len(self._answer.times) == len(lead.times):
-            return self._answer
-        _as_of(self._since, lead.times, picks := np.empty(len(lead.times), np.intp))
-        rows = self._rows[picks]
-        if len(self._since) == 1:  # as between two markers: the same until the next row comes
-            self._answer = rows
-        return rows
+    def add(self, event: Chunk | Gap) -> None:
+        self._steady = None
+        if isinstance(event, Chunk):
+            self._pieces.append((event, self._segment))
+            return
+        self._segment += 1
+        if self.spec.rate is None:
+            self._pieces.append((Chunk(self.spec.blank(1), np.array([event.time])), ABSENT))
+
+    def take_whole(self, rows: Chunk) -> None:
+        """Take rows that have gone on as they are, beside leading rows of the same times."""
+        self._pieces.clear()
+        self._pieces.append((rows, self._segment))
+        self._seen = self._segment
+
+    def as_of(self, times: Array) -> tuple[Chunk, list[int]]:
+        """Its row for each of these times, and the places at which it has just broken off."""
+        if self._steady is not None and len(self._steady.times) == len(times):
+            return self._steady, []
+        rows, segments = self._since(times.item(0))
+        picks, seen = np.empty(len(times), np.intp), np.empty(len(times), np.intp)
+        is_uniform = _match(times, rows.times, segments, self._period, picks, seen)
+        matched, before, self._seen = rows[picks], self._seen, seen.item(-1)
+        if not is_uniform or self._seen == ABSENT:
+            matched.data[seen == ABSENT] = self.spec.blank(1)
+            matched.times[seen == ABSENT] = -math.inf
+        if not is_uniform or self._seen != before:
+            previous = np.append(before, seen[:-1])
+            return matched, np.flatnonzero((previous != ABSENT) & (seen != previous)).tolist()
+        if self.spec.rate is None and rows.times.item(-1) <= times.item(0):
+            self._steady = matched  # until the next event, every answer is the same
+        return matched, []
+
+    def _since(self, time: float) -> tuple[Chunk, Array]:
+        """The rows from the piece in force at `time` on, and the segment of each."""
+        pieces, numbers = deque[Chunk](), deque[int]()
+        for piece, segment in reversed(self._pieces):
+            pieces.appendleft(piece)
+            numbers.appendleft(segment)
+            if piece.times.item(0) <= time:
+                break
+        sizes = [len(piece.times) for piece in pieces]
+        return gather(pieces, self.spec), np.array(numbers).repeat(sizes)
 
     def forget_before(self, time: float) -> None:
-        if len(self._since) > 1 and (first := bisect_right(self._since, time) - 1) > 0:
-            self._rows, self._since = self._rows[first:], self._since[first:]
+        """Keep the row in force at `time`, and all after it."""
+        pieces = self._pieces
+        while len(pieces) > 1 and pieces[1][0].times.item(0) <= time:
+            pieces.popleft()
+        rows, segment = pieces[0]
+        if len(rows.times) > 1 and rows.times.item(1) <= time:
+            pieces[0] = rows[int(rows.times.searchsorted(time, "right")) - 1 :], segment
 
 
 class Join:
-    """Holds leading rows until the other inputs have caught up with them, or `patience` is over.
+    """Holds leading rows until the side inputs have caught up with them, or it stops waiting.
 
-    A gap on any input comes out in its place among the rows.
+    A gap in the leading input comes out in its place, as does one where a side input breaks off.
     """
 
-    def __init__(self, specs: Sequence[Spec], patience: float) -> None:
-        self._specs, self._patience = specs, patience
+    def __init__(self, specs: Sequence[Spec]) -> None:
+        self._specs = specs
         self.late = 0
-        """Rows of other inputs that came after a leading row that they belonged to had gone."""
+        """Rows that came after the rows that they belonged with had gone."""
         self.reset()
 
     def reset(self) -> None:
-        self.horizon = self._released = -math.inf
-        self._held: deque[Chunk | Gap] = deque()
-        self._followers = [_Follower(spec) for spec in self._specs[1:]]
+        self.progress = Edge()
+        """How far the joined rows have come."""
+        self.held: deque[Chunk | Gap] = deque()
+        self._released = self._forgotten = -math.inf
+        self._sides = [SideInput(spec) for spec in self._specs[1:]]
 
-    def take(self, wires: Sequence[Edge]) -> list[Joined]:
-        horizon = wires[0].horizon
-        for wire in wires:
-            horizon = min(horizon, wire.horizon)
-        self.horizon = max(self.horizon, horizon, wires[0].horizon - self._patience)
-        if chunks := self._abreast(wires):
-            return [chunks]
-        self._held += wires[0].events
-        for index, follower in enumerate(self._followers, 1):
-            if events := wires[index].events:
-                follower.add(events)
-                for chunk in events:
-                    if isinstance(chunk, Chunk) and chunk.times.item(0) <= self._released:
-                        self.late += int((chunk.times <= self._released).sum())
-        joined = self._release()
-        for follower in self._followers:
-            follower.forget_before(self.horizon)
+    def take(self, edges: Sequence[Edge], overdue: float = -math.inf) -> list[Joined]:
+        """The rows that this cycle's events complete. Those up to `overdue` wait no longer."""
+        lead, progress = edges[0], self.progress
+        progress.watermark, progress.idle_until = lead.watermark, lead.idle_until
+        if aligned := self._aligned(edges):
+            return [aligned]
+        limit = math.inf
+        for side, edge in zip(self._sides, edges[1:], strict=True):
+            for event in edge.events:
+                side.add(event)
+                if isinstance(event, Chunk) and event.times.item(0) <= self._released:
+                    self.late += int((event.times <= self._released).sum())
+            limit = min(limit, side.known_until(max(edge.reached, overdue)))
+        self.held += lead.events
+        joined = self._release(limit + SAME_TIME)
+        if self.held:
+            progress.watermark = min(lead.watermark, limit)
+            progress.idle_until = min(lead.idle_until, limit)
+        # No leading row can be earlier than the watermark, so nothing before it is needed.
+        self._forgotten = max(progress.watermark, progress.idle_until - HISTORY)
+        for side in self._sides:
+            side.forget_before(self._forgotten)
         return joined
 
-    def _abreast(self, wires: Sequence[Edge]) -> tuple[Chunk, ...] | None:
+    def _aligned(self, edges: Sequence[Edge]) -> tuple[Chunk, ...] | None:
         """The inputs as they are, if their rows have the same times, as branches' mostly do."""
         chunks: list[Chunk] = []
-        for wire, spec in zip(wires, self._specs, strict=True):
-            rows = wire.events[0] if len(wire.events) == 1 else None
+        for edge, spec in zip(edges, self._specs, strict=True):
+            rows = edge.events[0] if len(edge.events) == 1 else None
             if not (spec.rate and isinstance(rows, Chunk)):
                 return None
             times = chunks[0].times if chunks else rows.times
             if rows.times is not times and rows.times.tobytes() != times.tobytes():
                 return None
             chunks.append(rows)
-        if self._held or any([follower.gaps for follower in self._followers]):  # noqa: C419
-            return None
-        for index, follower in enumerate(self._followers, 1):
-            follower.restart(chunks[index])
+        for side in self._sides:
+            if self.held or not side.is_unbroken:
+                return None
+        for index, side in enumerate(self._sides, 1):
+            side.take_whole(chunks[index])
         self._released = times.item(-1) + SAME_TIME
         return tuple(chunks)
 
-    def _release(self) -> list[Joined]:
+    def _release(self, limit: float) -> list[Joined]:
         joined: list[Joined] = []
-        while self._held:
-            lead = self._held.popleft()
+        while self.held:
+            lead = self.held.popleft()
             if isinstance(lead, Gap):
                 joined.append(lead)
-                continue
-            gaps = min([f.gaps for f in self._followers if f.gaps], default=None)
-            gap = gaps[0] if gaps else math.inf
-            if gaps and gap - SAME_TIME <= lead.times[0] <= self.horizon + SAME_TIME:
-                joined.append(Gap(gaps.popleft()))
-                self._held.appendleft(lead)
-                continue
-            if lead.times.item(-1) > (limit := min(self.horizon + SAME_TIME, gap - SAME_TIME)):
+            elif lead.times.item(-1) <= limit:
+                joined += self._matched(lead)
+            else:
                 ready = int(lead.times.searchsorted(limit, "right"))
-                self._held.appendleft(lead[ready:])
-                if not ready:
-                    break
-                lead = lead[:ready]
-            joined.append((lead, *[follower.as_of(lead) for follower in self._followers]))
-            self._released = lead.times.item(-1) + SAME_TIME
+                if ready:
+                    joined += self._matched(lead[:ready])
+                self.held.appendleft(lead[ready:])
+                break
+        return joined
+
+    def _matched(self, lead: Chunk) -> list[Joined]:
+        if lead.times.item(0) < self._forgotten < math.inf:
+            self.late += int((lead.times < self._forgotten).sum())
+        self._released = lead.times.item(-1) + SAME_TIME
+        chunks, breaks = [lead], set()
+        for side in self._sides:
+            rows, places = side.as_of(lead.times)
+            chunks.append(rows)
+            breaks.update(places)
+        if not breaks:
+            return [tuple(chunks)]
+        joined: list[Joined] = []
+        for start, end in pairwise(sorted({0, *breaks, len(lead)})):
+            if start in breaks:
+                joined.append(Gap(lead.times.item(start)))
+            joined.append(tuple(chunk[start:end] for chunk in chunks))
         return joined

@@ -9,18 +9,24 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import MISSING, dataclass, field, fields
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self, dataclass_transform, get_type_hints
+from typing import (
+    TYPE_CHECKING,
+    Annotated,
+    Any,
+    ClassVar,
+    Literal,
+    Self,
+    dataclass_transform,
+    get_type_hints,
+)
 
 from ..base.errors import FlowemgError, error_context, suggest
 from ..base.files import only_keys
 from ..base.limits import MAX_SAMPLES
-from ..base.params import Duration, checked, describe
+from ..base.params import Duration, Range, checked, describe
 from ..base.units import seconds
 from .flow import Connectable, Flow
 from .streams import Array, Chunk, Spec, Stream
-
-if TYPE_CHECKING:
-    from ..learning.training_set import TrainingSet
 
 
 @dataclass_transform(eq_default=False, field_specifiers=(field,))
@@ -34,8 +40,9 @@ class _Parameters:
 class Node(_Parameters, Connectable):
     """One step of a graph. Annotated attributes are its parameters.
 
-    A graph never changes the node that it was given. Each run takes a copy, calls `setup` once,
-    `reset` at the start and after every gap, and `process` for each chunk.
+    A node holds three things, which never mix. Its parameters are what people set. `learned` is
+    what training found. All else is run state, and only a run's own copy of the node has any: a
+    run calls `setup` once, `reset` at the start and after every gap, and `process` for each chunk.
 
     The docstring is the node's reference, and each line of it that starts with `>>> ` is a small
     graph that the conformance checks train and run.
@@ -52,6 +59,9 @@ class Node(_Parameters, Connectable):
     """A named output to read, where the node above has it, in place of its main one."""
     target_params: ClassVar[tuple[str, ...]] = ()
     """The parameters that name what `fit` learns to predict."""
+    passes_conformance: ClassVar[bool] = False
+    """Whether tests show that it never writes into a chunk, and gives rows that fit its spec. If
+    not, it is handed copies, and its rows are checked in every cycle. It is not inherited."""
 
     if TYPE_CHECKING:
         process: ClassVar[Callable[..., Chunk | None]]
@@ -62,7 +72,8 @@ class Node(_Parameters, Connectable):
 
             The parameters are the node's ports; those with a default are optional. The first
             leads. Each other has been joined to it: row for row its latest value, and that
-            value's own time, or a blank and -inf while there is none.
+            value's own time, or a blank and -inf while there is none. Where one loses its value,
+            the node is reset first, so that happens between chunks only.
             """
             return chunk
 
@@ -85,11 +96,11 @@ class Node(_Parameters, Connectable):
         """
         return {}
 
-    def fit(self, training: TrainingSet) -> Mapping[str, Array]:
-        """Learn from whole trials. Called after `setup`; what it returns becomes `learned`."""
+    def fit(self, training: Any) -> Mapping[str, Array]:
+        """Learn from a `TrainingSet`. Called after `setup`; what it returns becomes `learned`."""
         raise NotImplementedError
 
-    def update(self, training: TrainingSet) -> Mapping[str, Array] | None:
+    def update(self, training: Any) -> Mapping[str, Array] | None:
         """Like `fit`, but building on `learned` with a little new data. None if it cannot."""
         return None
 
@@ -134,7 +145,8 @@ class Node(_Parameters, Connectable):
                 param,
                 f"{1000 * bound / rate:g}ms",
             )
-        self.notes[param] = f"{count} sample{'s' * (count != 1)} ({1000 * count / rate:g} ms)"
+        noun = "sample" if count == 1 else "samples"
+        self.notes[param] = f"{count} {noun} ({1000 * count / rate:g} ms)"
         return count
 
     def error(self, problem: str, param: str, better: object) -> FlowemgError:
@@ -151,6 +163,7 @@ class Node(_Parameters, Connectable):
         super().__init_subclass__()
         if "kind" not in vars(cls):
             cls.kind = re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "_", cls.__name__).lower()
+        cls.passes_conformance = vars(cls).get("passes_conformance", False)
 
     def __post_init__(self) -> None:
         self.learned: Mapping[str, Array] = {}
@@ -158,7 +171,7 @@ class Node(_Parameters, Connectable):
         self.notes: dict[str, str] = {}
         """What `setup` worked out, for `check` to show."""
         self.keeps_adapted = False
-        """Set by a runner, in which what a node has adapted outlasts a gap."""
+        """Set by the executor, in which what a node has adapted outlasts a gap."""
         self.folder = Path()
         """What paths among the parameters are relative to."""
         for param, hint in self.parameters().items():
@@ -231,7 +244,7 @@ class Source(Node):
     dead_channel: Literal["safe", "continue", "stop"] = field(default="safe", kw_only=True)
     """While a channel is flat or clipped: give safe values, go on deciding, or end the run."""
     may_be_dead: Sequence[str] = field(default=(), kw_only=True)
-    """Channels in which that is normal. Training adds those dead in half of its trials or more."""
+    """Channels in which that is normal. A model also excuses those that were dead in training."""
 
     argument: ClassVar[str] = "stream"
     """The parameter that `--source KIND:VALUE` sets."""
@@ -248,6 +261,30 @@ class Source(Node):
         )
 
 
+class Sink(Node):
+    """Sends its input out of the graph. It works in a `Run`, whenever its input is computed."""
+
+    queue: Annotated[int, Range(1)] = field(default=256, kw_only=True)
+    """Cycles that may wait for it. Past that a live run drops the oldest, and counts its rows."""
+
+    takes = ("numbers", "labels")
+    fails_safe: ClassVar[bool | None] = None
+    """Whether it is sent a safe value. By default it is, if its input has one."""
+
+    def check_safe(self, value: Array) -> None:
+        """Called after `setup` with its safe value as one row, to refuse what it cannot send."""
+
+    def open(self) -> None:
+        """Called after `setup`, before the first cycle."""
+
+    def send(self, chunk: Chunk) -> None:
+        """Called on the sink's own thread, so it may take its time. The chunk is its own."""
+        raise NotImplementedError
+
+    def close(self, failed: bool) -> None:
+        """Called after the last `send`; `failed` if the run ended in an error."""
+
+
 def order_inputs(node: Node, inputs: Sequence[str] | Mapping[str, str]) -> tuple[str, ...]:
     """The inputs in the order of the node's ports, checked against them."""
     if isinstance(node, Source):
@@ -256,19 +293,25 @@ def order_inputs(node: Node, inputs: Sequence[str] | Mapping[str, str]) -> tuple
                 f"{node.kind} is a source and reads no other node. Remove its input."
             )
         return ()
-    ports = list(inspect.signature(node.process).parameters.values())
-    names = [port.name for port in ports if port.kind is not port.VAR_POSITIONAL]
+    parameters = inspect.signature(node.process).parameters.values()
+    ports = [port for port in parameters if port.kind is not port.VAR_POSITIONAL]
+    names = [port.name for port in ports]
+    takes_more = len(ports) < len(parameters)
     if isinstance(inputs, Mapping):
-        for port in inputs.keys() - set(names):
-            fix = suggest(port, names) if len(names) == len(ports) else "Give its inputs as a list."
-            raise FlowemgError(f'{node.kind} has no port "{port}". {fix}')
-        for port in set(names[: len(inputs)]) - inputs.keys():
-            raise FlowemgError(f'nothing is connected to the port "{port}". Add it to the input.')
+        for port in inputs:
+            if port not in names:
+                fix = "Give its inputs as a list." if takes_more else suggest(port, names)
+                raise FlowemgError(f'{node.kind} has no port "{port}". {fix}')
+        for port in names[: len(inputs)]:
+            if port not in inputs:
+                raise FlowemgError(
+                    f'nothing is connected to the port "{port}". Add it to the input.'
+                )
         inputs = [inputs[port] for port in names[: len(inputs)]]
     if not inputs:
         raise FlowemgError('it has no input. Put a source before it, such as kind = "input".')
-    least = sum(port.default is port.empty for port in ports[: len(names)])
-    if len(inputs) < least or (len(inputs) > len(names) == len(ports)):
+    required = [port for port in ports if port.default is port.empty]
+    if len(inputs) < len(required) or (len(inputs) > len(ports) and not takes_more):
         fix = "Join them with concatenate first." if len(names) == 1 else "List them in its input."
         wanted = "one input" if len(names) == 1 else f"the inputs {', '.join(names)}"
         raise FlowemgError(f"{node.kind} takes {wanted}, but was given {len(inputs)}. {fix}")

@@ -1,12 +1,14 @@
 """Works out every stream's spec before the first sample, and finds what does not fit."""
 
-from collections.abc import Hashable, Mapping, Sequence
+import math
+from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 
 from ..base.errors import FlowemgError, suggest
 from ..base.limits import MAX_COLUMNS, MAX_OVERLAP, MAX_RATE, MAX_VALUES, at_most
-from .graph import Graph, node_of
+from ..base.units import seconds
+from .dag import Dag, node_of
 from .node import Node, Source
-from .streams import Spec
+from .streams import MAX_STEP, Spec
 
 _FIXES = {
     ("numbers", "windows"): "Put a window node before it.",
@@ -17,7 +19,7 @@ _FIXES = {
 class Plan:
     """A graph set up for particular sources. Its nodes are copies, ready for `reset`."""
 
-    def __init__(self, graph: Graph) -> None:
+    def __init__(self, graph: Dag) -> None:
         self.graph = graph
         self.nodes: dict[str, Node] = {}
         self.inputs: dict[str, tuple[str, ...]] = {}
@@ -25,9 +27,12 @@ class Plan:
         """By reference: "gesture", "gesture.probabilities"."""
         self.clocks: dict[str, Hashable] = {}
         """By node. Streams with equal clocks have rows at the same times."""
+        self.patience: dict[str, float] = {}
+        """By node, the seconds for which a leading row waits for the side inputs."""
+        self._holdback: dict[str, float] = {}
 
     @classmethod
-    def of(cls, graph: Graph, sources: Mapping[str, Spec]) -> "Plan":
+    def of(cls, graph: Dag, sources: Mapping[str, Spec]) -> "Plan":
         """The plan for a run of the graph's outputs."""
         plan = cls(graph)
         for name in graph.needed([*graph.outputs, *graph.sinks]):
@@ -46,10 +51,7 @@ class Plan:
     def add(self, node: Node, bound: Spec | None = None) -> Node:
         """Set up a copy of a node whose inputs are planned, or of a source with what is bound."""
         node, name = node.copy(), node.name
-        inputs = tuple(
-            preferred if (preferred := f"{reference}.{node.prefers}") in self.specs else reference
-            for reference in self.graph.inputs.get(name, ())
-        )
+        inputs = tuple(self._preferred(node, r) for r in self.graph.inputs.get(name, ()))
         with self.graph.error_context(name, foreign=True):
             specs = [self.spec(reference) for reference in inputs]
             spec = _source_spec(bound) if isinstance(node, Source) else _set_up(node, specs)
@@ -63,7 +65,33 @@ class Plan:
             )
         self.nodes[name], self.inputs[name] = node, inputs
         self.clocks[name] = self._clock(name, spec, specs)
+        self._time_waits(name)
         return node
+
+    def _preferred(self, node: Node, reference: str) -> str:
+        preferred = f"{reference}.{node.prefers}"
+        return preferred if preferred in self.specs else reference
+
+    def _time_waits(self, name: str) -> None:
+        """A join waits at least as long as the graph itself may hold back a side input's row.
+
+        Otherwise that row would be in time in a large chunk, and late in small ones.
+        """
+        node, spec = self.nodes[name], self.specs[name]
+        if isinstance(node, Source):
+            # A loss is bridged only once the row after it has come.
+            max_gap = seconds(node.max_gap, spec.rate or 1)
+            period = 1 / spec.rate if spec.rate else max_gap
+            self._holdback[name] = max_gap + period if period < max_gap else 0.0
+            return
+        lead, *sides = (self._holdback[node_of(reference)] for reference in self.inputs[name])
+        self.patience[name] = max(node.patience, *sides) if sides else 0.0
+        rate, *side_rates = (self.specs[reference].rate for reference in self.inputs[name])
+        # A join waits a little longer once, to learn whether a side input's row is late or lost.
+        doubt = (MAX_STEP - 1) / min(filter(None, side_rates), default=math.inf)
+        self._holdback[name] = max(lead, self.patience[name] + doubt)
+        if rate and type(node).complete_until is not Node.complete_until:
+            self._holdback[name] += MAX_STEP / rate  # it needs its next row to complete one
 
     def _clock(self, name: str, spec: Spec, specs: Sequence[Spec]) -> Hashable:
         clocks = {self.clocks[node_of(reference)] for reference in self.inputs[name]}
@@ -85,6 +113,20 @@ class Plan:
         while inputs := self.inputs[node_of(references[-1])]:
             references.append(inputs[0])
         return references
+
+    def pulse(self, reference: str) -> str | None:
+        """A stream itself if it has a rate; for events, the nearest behind it that has."""
+        return next((r for r in self.leading(reference) if self.specs[r].rate), None)
+
+    def between(self, given: Collection[str], wanted: Iterable[str]) -> list[str]:
+        """The nodes that make the `wanted` streams of the `given` ones, in an order to run in."""
+        found, waiting = set(), list(wanted)
+        while waiting:
+            reference = waiting.pop()
+            if reference not in given and node_of(reference) not in found:
+                found.add(node_of(reference))
+                waiting += self.inputs[node_of(reference)]
+        return [name for name in self.nodes if name in found]
 
 
 def _source_spec(bound: Spec | None) -> Spec:

@@ -9,6 +9,7 @@ from typing import Any, Self, cast
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ..base import tables
 from ..base.errors import FlowemgError
 from ..base.limits import MAX_CHANNELS, MAX_RATE, at_most
 from ..base.units import hertz
@@ -22,6 +23,8 @@ REJECTED = "(rejected)"
 """The class reserved for a decision that was withheld."""
 SAME_TIME = 1e-7
 """Times closer than this many seconds are one instant, whatever rounding did to them."""
+MAX_STEP = 1.5
+"""In periods. A regular stream whose next row is this far off has lost one."""
 
 
 @functools.lru_cache(1024)
@@ -72,18 +75,25 @@ class Spec:
         """A source's numbers, with the channels given as a count or as names."""
         if isinstance(channels, str) or not isinstance(channels, Iterable | int | np.integer):
             raise FlowemgError(f"channels = {channels!r} will not do. Give a count, or a list.")
-        names = tuple(map(str, channels)) if isinstance(channels, Iterable) else ()
-        count = len(names) if isinstance(channels, Iterable) else int(channels)
+        names: tuple[str, ...] = ()
+        if isinstance(channels, Iterable):
+            names = tuple(map(str, channels))
+            count = len(names)
+        else:
+            count = int(channels)
         if count < 1:
             raise FlowemgError(f"channels = {channels} is too few. Give at least one.")
         at_most(MAX_CHANNELS, count, "channels", "Check the count, and that rows are times.")
         if rate is not None:
-            at_most(MAX_RATE, rate := hertz(rate), "Hz", "Check the rate.")
+            rate = hertz(rate)
+            at_most(MAX_RATE, rate, "Hz", "Check the rate.")
         return cls(rate, names or numbered(count), unit)
 
     @property
     def form(self) -> str:
-        return "labels" if self.classes is not None else "windows" if self.window else "numbers"
+        if self.classes is not None:
+            return "labels"
+        return "windows" if self.window else "numbers"
 
     @property
     def delay(self) -> float:
@@ -122,7 +132,7 @@ class Spec:
         return np.full((rows, *inner, len(self.channels)), np.nan)
 
     def __str__(self) -> str:
-        what = f"{len(self.channels)} channel{'s' * (len(self.channels) != 1)}"
+        what = "1 channel" if len(self.channels) == 1 else f"{len(self.channels)} channels"
         if self.classes is not None:
             what = "labels"
         elif self.window:
@@ -154,27 +164,33 @@ class Chunk:
 
     def to_arrow(self, spec: Spec | None = None) -> Any:
         """A pyarrow Table: "time", then "label" or each channel, named by `spec` if given."""
-        from .tables import to_arrow
-
-        return to_arrow(self, spec)
+        if spec is None:
+            return tables.to_arrow(self.data, self.times, numbered(self.data.shape[-1]), None, None)
+        if spec.blank().shape[1:] != self.data.shape[1:]:
+            raise FlowemgError(
+                f"rows of the shape {self.data.shape} are not {spec}. Pass their own spec."
+            )
+        return tables.to_arrow(self.data, self.times, spec.channels, spec.rate, spec.unit)
 
     def to_pandas(self, spec: Spec | None = None) -> Any:
         """Like `to_arrow`, as a DataFrame indexed by time."""
-        from .tables import to_pandas
-
-        return to_pandas(self, spec)
+        attrs = {"rate": spec.rate, "unit": spec.unit} if spec else {}
+        return tables.to_pandas(self.to_arrow(spec), attrs)
 
 
 @dataclass(frozen=True)
 class Gap:
-    """The stream broke off at `time`. Every node downstream starts afresh."""
+    """The stream broke off, as was certain at `time`. Every node downstream starts afresh."""
 
     time: float
 
 
 @dataclass(frozen=True)
 class Watermark:
-    """A source's word that no more rows will come up to and including `time`."""
+    """A feed's word that no row up to `time` is still to come.
+
+    Only `END` is believed. Recordings of format 1 hold finite ones, which later rows may disprove.
+    """
 
     time: float
 
@@ -193,14 +209,21 @@ Event = Chunk | Gap | Watermark | Note
 
 
 class Edge:
-    """What one stream gave in the current cycle."""
+    """What one stream gave in the current cycle, and how far in time it has come."""
 
-    __slots__ = ("events", "horizon")
+    __slots__ = ("events", "idle_until", "watermark")
 
-    def __init__(self, events: list[Chunk | Gap] | None = None) -> None:
+    def __init__(self, events: list[Chunk | Gap] | None = None, watermark: float = -math.inf):
         self.events = events or []
-        self.horizon = math.inf
-        """No row up to this time is still to come."""
+        self.watermark = watermark
+        """A promise: no row still to come is earlier than this."""
+        self.idle_until = -math.inf
+        """No promise, but no row up to this time is expected, so that no join need wait for one."""
+
+    @property
+    def reached(self) -> float:
+        """The time up to which a join takes the stream as complete."""
+        return self.watermark if self.watermark > self.idle_until else self.idle_until
 
     def rows(self, spec: Spec) -> Chunk:
         only = self.events[0] if len(self.events) == 1 else None
@@ -258,8 +281,10 @@ def as_rows(data: ArrayLike, spec: Spec) -> Array:
     if type(data) is not np.ndarray and set(getattr(data, "columns", ())) >= {*spec.channels}:
         data = cast(Any, data)[list(spec.channels)]  # a data frame's columns go by name
     try:
-        is_plain = type(data) is np.ndarray and data.dtype is _FLOAT  # and so far cheaper to copy
-        rows: Array = cast(Array, data).copy() if is_plain else np.array(data, _FLOAT, order="C")
+        if type(data) is np.ndarray and data.dtype is _FLOAT:
+            rows: Array = data.copy()  # far cheaper than np.array
+        else:
+            rows = np.array(data, _FLOAT, order="C")
     except (TypeError, ValueError) as error:
         raise FlowemgError(f"the samples are not an array of numbers ({error}).") from None
     width = len(spec.channels)
@@ -274,9 +299,9 @@ def as_rows(data: ArrayLike, spec: Spec) -> Array:
 def as_times(times: ArrayLike, rows: int) -> Array:
     """A copy of a caller's times, one for each of `rows`."""
     try:
-        stamps = np.array(times, np.float64, ndmin=1)
+        checked = np.array(times, np.float64, ndmin=1)
     except (TypeError, ValueError) as error:
         raise FlowemgError(f"the times are not an array of numbers ({error}).") from None
-    if stamps.shape != (rows,) or not np.isfinite(stamps).all():
+    if checked.shape != (rows,) or not np.isfinite(checked).all():
         raise FlowemgError(f"give one finite time in seconds for each of the {rows} rows.")
-    return stamps
+    return checked

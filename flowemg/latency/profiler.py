@@ -4,17 +4,17 @@ import os
 from contextlib import closing, nullcontext
 from typing import Any
 
+from ..base.clock import now
 from ..base.errors import FlowemgError
 from ..base.files import replacing
-from ..engine.graph import node_of
+from ..engine.dag import node_of
 from ..engine.streams import Array
-from ..runtime.devices import now
 from ..runtime.run import Run
 from .comparison import Earlier, compared, earlier_figures, figures
-from .cycle import budget_of, computed, pacer, upstream
+from .cycle import budget_of, pacer
 from .delay import felt_delay
 from .statistics import CycleStatistics, Decision
-from .timing import CycleTiming, cost_in_cycle, turns
+from .timing import CycleTiming, cost_in_cycle, timed_cycles
 from .trace import Trace
 
 
@@ -39,10 +39,10 @@ def profile(
     before = None if compare is None else earlier_figures(compare)
     with replacing(trace) if trace else nullcontext() as scratch:
         events = Trace(now()) if scratch else None
-        ledger, amplitude = _play(run, allowed - hop, per_node, events)
+        statistics, amplitude = _play(run, allowed - hop, per_node, events)
         if events and scratch:
             events.write(scratch)
-    report = _report(run, ledger, allowed, amplitude)
+    report = _report(run, statistics, allowed, amplitude)
     if before is not None:
         report["comparison"] = compared(before, figures(report))
     return report
@@ -53,24 +53,26 @@ def _play(
 ) -> tuple[CycleStatistics, float]:
     """The books of the run, and the amplitude of its signal."""
     runner, began, amplitude = run.runner, now(), 0.0
-    paced, source = pacer(runner.plan), upstream(runner.plan)[-1]
-    names = [step.name for step in runner.steps if per_node]
-    ledger = CycleStatistics(names, slack, run.live, began)
-    with closing(turns(run, per_node)) as played:
-        for turn in played:
-            rows = computed(runner, paced)
-            decisions = [_moments(run, turn, time) for time in rows.times.tolist()] if rows else []
+    paced, source = pacer(runner.plan), runner.plan.leading(runner.graph.outputs[0])[-1]
+    names = [step.name for step in runner.executor.steps if per_node]
+    statistics = CycleStatistics(names, slack, run.live, began)
+    with closing(timed_cycles(run, per_node)) as played:
+        for timing in played:
+            rows = runner.computed(paced)
+            decisions = (
+                [_moments(run, timing, time) for time in rows.times.tolist()] if rows else []
+            )
             if run.live and decisions and decisions[0][1] < began:
-                ledger.forget_work()  # it came while the graph was being built
+                statistics.forget_work()  # it came while the graph was being built
                 continue
-            misses = ledger.add(turn, decisions)
+            misses = statistics.add(timing, decisions)
             if trace:
-                trace.add(turn, misses)
+                trace.add(timing, misses)
             if not amplitude and (samples := runner.latest(source)):
                 amplitude = _amplitude(samples.data)
-    if not ledger.cycles:
+    if not statistics.cycles:
         raise FlowemgError("the run gave no decision to time. Make it longer than a window.")
-    return ledger, amplitude or 1.0
+    return statistics, amplitude or 1.0
 
 
 def _amplitude(rows: Array) -> float:
@@ -78,43 +80,45 @@ def _amplitude(rows: Array) -> float:
     return float(rows.std(axis=0).mean()) if rows.dtype != object else 0.0
 
 
-def _moments(run: Run, turn: CycleTiming, time: float) -> Decision:
+def _moments(run: Run, timing: CycleTiming, time: float) -> Decision:
     arrived = run.feed.arrival(time)
-    if turn.played_to is None:
+    if timing.played_to is None:
         return time if run.live else arrived, arrived
-    return arrived, max(arrived, run.feed.arrival(turn.played_to))
+    return arrived, max(arrived, run.feed.arrival(timing.played_to))
 
 
-def _report(run: Run, ledger: CycleStatistics, allowed: float, amplitude: float) -> dict[str, Any]:
+def _report(
+    run: Run, statistics: CycleStatistics, allowed: float, amplitude: float
+) -> dict[str, Any]:
     plan, hop = run.runner.plan, run.runner.plan.hop
-    transport, buffering = ledger.source_delays
-    computing = ledger.waiting.summary()["p50"] / 1e3
+    transport, buffering = statistics.source_delays
+    computing = statistics.waiting.summary()["p50"] / 1e3
     timed = {"transport": transport, "buffering": buffering, "computing": computing}
     return {
         "name": plan.graph.name,
         "hop_ms": 1e3 * hop,
         "budget_ms": 1e3 * allowed,
-        "cycles": ledger.cycles,
-        "missed": ledger.missed.total(),
+        "cycles": statistics.cycles,
+        "missed": statistics.missed.total(),
         "blame": [
-            {"cause": cause, "missed": count, "behind": ledger.behind[cause]}
-            for cause, count in ledger.missed.most_common()
+            {"cause": cause, "missed": count, "behind": statistics.behind[cause]}
+            for cause, count in statistics.missed.most_common()
         ],
-        "compute_ms": ledger.compute.summary(),
-        "cycle_ms": ledger.lateness.summary(plus=hop),
+        "compute_ms": statistics.compute.summary(),
+        "cycle_ms": statistics.lateness.summary(plus=hop),
         "nodes": [
             {"name": name, "kind": plan.nodes[name].kind, **histogram.summary()}
-            for name, histogram in ledger.nodes.items()
+            for name, histogram in statistics.nodes.items()
         ],
         "overhead_ms": {
-            "in_cycle": 1e3 * cost_in_cycle(len(ledger.nodes)),
-            "after_delivery": ledger.bookkeeping.summary()["p50"],
+            "in_cycle": 1e3 * cost_in_cycle(len(statistics.nodes)),
+            "after_delivery": statistics.bookkeeping.summary()["p50"],
         },
         "delay": felt_delay(run, timed, amplitude),
         "inputs": {name: list(map(node_of, inputs)) for name, inputs in plan.inputs.items()},
-        "histogram": [list(row) for row in ledger.lateness.bins()],
+        "histogram": [list(row) for row in statistics.lateness.bins()],
         "timeline": [
             [round(time, 4), round(1e3 * (hop + late), 4)]
-            for time, late in ledger.timeline.points()
+            for time, late in statistics.timeline.points()
         ],
     }

@@ -5,8 +5,9 @@ from collections import Counter, deque
 from collections.abc import Iterable, Sequence
 from statistics import median
 
+from ..engine.executor import Interval
 from .histogram import Histogram, Peaks
-from .timing import COLLECTOR, CycleTiming, Span
+from .timing import COLLECTOR, CycleTiming
 
 # A node's name has no space, so none of these can be taken for one.
 SOURCE, WAKING, ENGINE = "late source", "waking up", "the engine"
@@ -17,7 +18,7 @@ Decision = tuple[float, float]
 
 
 class CycleStatistics:
-    """Takes each turn after its delivery, in constant memory. With no `nodes` they count as one."""
+    """Takes each cycle after its delivery, in constant memory. With no `nodes`, all are one."""
 
     def __init__(self, nodes: Sequence[str], slack: float, live: bool, began: float) -> None:
         self.nodes = {name: Histogram() for name in nodes}
@@ -38,28 +39,28 @@ class CycleStatistics:
         least = min(self._lags) if self._live else 0.0
         return max(least, 0.0), max(median(self._lags) - least, 0.0)
 
-    def add(self, turn: CycleTiming, decisions: Sequence[Decision]) -> list[tuple[float, str]]:
+    def add(self, timing: CycleTiming, decisions: Sequence[Decision]) -> list[tuple[float, str]]:
         """Returns for each miss when it was due, and its cause."""
-        work = self._work_of(turn)
-        self._work += turn.delivered - turn.woke
+        work = self._work_of(timing)
+        self._work += timing.delivered - timing.woke
         for name in self._spent:
             self._spent[name] += work[name]
         if self._delivered > -math.inf:
-            self.bookkeeping.add(turn.resumed - self._delivered)
-        # What this turn leaves to those after it: its own worst, or what remains of an older stall.
+            self.bookkeeping.add(timing.resumed - self._delivered)
+        # What this cycle leaves to those after it: its own worst, or the rest of an older stall.
         stalls = [(seconds, cause) for cause, seconds in work.items()]
-        stalls.append((self._stall_seconds - (turn.woke - self._delivered), self._stall))
+        stalls.append((self._stall_seconds - (timing.woke - self._delivered), self._stall))
         misses, usual = [], self._usual_lag() if decisions else 0.0
         for taken, handed in decisions:
             due = min(handed, taken + usual)
-            late = turn.delivered - due
+            late = timing.delivered - due
             self.cycles += 1
             self.lateness.add(late)
-            self.waiting.add(turn.delivered - handed)
+            self.waiting.add(timing.delivered - handed)
             self.timeline.add(due - self._began, late)
             self._lags.append(handed - taken)
             if late > self._slack:
-                seconds, cause, behind = self._blame(turn, work, due, handed)
+                seconds, cause, behind = self._blame(timing, work, due, handed)
                 self.missed[cause] += 1
                 self.behind[cause] += behind
                 stalls.append((seconds, cause))
@@ -70,7 +71,7 @@ class CycleStatistics:
                 self.nodes[name].add(seconds)
             self.forget_work()
         self._stall_seconds, self._stall = max(stalls)
-        self._delivered = turn.delivered
+        self._delivered = timing.delivered
         return misses
 
     def forget_work(self) -> None:
@@ -82,29 +83,29 @@ class CycleStatistics:
             return 0.0
         return 2 * median(self._lags) - min(self._lags) if self._lags else math.inf
 
-    def _work_of(self, turn: CycleTiming) -> dict[str, float]:
-        """The turn's work by cause. A collection is not the fault of the node that it falls in."""
+    def _work_of(self, timing: CycleTiming) -> dict[str, float]:
+        """The cycle's work by cause. A collection is not the fault of the node that it falls in."""
         work = dict.fromkeys(self.nodes, 0.0)
-        for name, start, end in turn.nodes:
-            work[name] += end - start - _overlap(turn.pauses, start, end)
-        work[COLLECTOR] = _overlap(turn.pauses, turn.woke, turn.delivered)
-        work[ENGINE if self.nodes else GRAPH] = turn.delivered - turn.woke - sum(work.values())
+        for name, start, end in timing.nodes:
+            work[name] += end - start - _overlap(timing.pauses, start, end)
+        work[COLLECTOR] = _overlap(timing.pauses, timing.woke, timing.delivered)
+        work[ENGINE if self.nodes else GRAPH] = timing.delivered - timing.woke - sum(work.values())
         return work
 
     def _blame(
-        self, turn: CycleTiming, work: dict[str, float], due: float, handed: float
+        self, timing: CycleTiming, work: dict[str, float], due: float, handed: float
     ) -> tuple[float, str, bool]:
         """The largest share of a miss, its cause, and whether it was spent behind a stall."""
         if self._slack <= 0:
             return 0.0, HOP, False
         shares = work | {SOURCE: handed - due, PROFILER: 0.0, WAKING: 0.0}
         for cause, start, end in (
-            (PROFILER, self._delivered, turn.resumed),
-            (SOURCE, turn.resumed, turn.read),
-            (WAKING, turn.read, turn.woke),
+            (PROFILER, self._delivered, timing.resumed),
+            (SOURCE, timing.resumed, timing.read),
+            (WAKING, timing.read, timing.woke),
         ):
             if (start := max(start, handed)) < end:
-                paused = _overlap(turn.pauses, start, end)
+                paused = _overlap(timing.pauses, start, end)
                 shares[cause] += end - start - paused
                 shares[COLLECTOR] += paused
         behind = max(self._delivered - handed, 0.0)
@@ -114,5 +115,5 @@ class CycleStatistics:
         return shares[cause], cause, mostly_behind
 
 
-def _overlap(spans: Iterable[Span], start: float, end: float) -> float:
+def _overlap(spans: Iterable[Interval], start: float, end: float) -> float:
     return sum(max(min(last, end) - max(first, start), 0.0) for _, first, last in spans)

@@ -8,10 +8,9 @@ from itertools import pairwise
 import numpy as np
 
 from ..base.errors import FlowemgWarning
-from ..engine.graph import Graph, node_of
+from ..engine.dag import Dag, node_of
 from ..engine.streams import Array, Chunk, Spec
 from ..runtime.runner import Runner
-from .cycle import upstream
 
 PHASES = 16
 LEVELS = (1 / 100, 1 / 10, 1 / 2, 2, 10, 100)
@@ -21,7 +20,7 @@ NUMERIC_STEP = (0.8, 1.25)
 
 
 def step_response(
-    graph: Graph, sources: Mapping[str, Spec], amplitude: float = 1.0
+    graph: Dag, sources: Mapping[str, Spec], amplitude: float = 1.0
 ) -> tuple[str, float] | None:
     """The stream nearest the output that follows a step, and its mean delay in seconds.
 
@@ -31,7 +30,8 @@ def step_response(
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FlowemgWarning)  # they would be about the made-up signal
         rig = _Rig(Runner(graph.without_safety(), sources), sources, amplitude)
-        for reference in upstream(plan := rig.runner.plan):
+        plan = rig.runner.plan
+        for reference in plan.leading(graph.outputs[0]):
             spec = plan.specs[reference]
             if spec.window or not spec.rate or not plan.inputs[node_of(reference)]:
                 continue

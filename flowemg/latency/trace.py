@@ -19,12 +19,12 @@ class Trace:
         self._events: deque[tuple[str, str, float, float]] = deque(maxlen=MAX_EVENTS)
         self._began, self._count = began, 0
 
-    def add(self, turn: CycleTiming, misses: Sequence[tuple[float, str]]) -> None:
+    def add(self, timing: CycleTiming, misses: Sequence[tuple[float, str]]) -> None:
         events = [
-            ("work", "one cycle", turn.woke, turn.delivered),
-            *(("work", *span) for span in turn.nodes),
-            *(("pause", *span) for span in turn.pauses),
-            *(("miss", f"missed: {cause}", due, turn.delivered) for due, cause in misses),
+            ("work", "one cycle", timing.woke, timing.delivered),
+            *(("work", *span) for span in timing.nodes),
+            *(("pause", *span) for span in timing.pauses),
+            *(("miss", f"missed: {cause}", due, timing.delivered) for due, cause in misses),
         ]
         self._events += events
         self._count += len(events)

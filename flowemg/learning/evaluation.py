@@ -10,16 +10,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..base.errors import FlowemgError, listed, warn
-from ..datasets.dataset import Dataset, Split
-from ..engine.graph import Graph
+from ..datasets.dataset import Dataset, Split, Trial
 from ..engine.streams import Spec, gather
+from ..graph import Graph
 from . import metrics
 from .cache import Cache
 from .metrics import Prediction
-from .splits import Fold, as_dict, folds, settled
+from .splits import Fold, as_dict, folds, person_field, settled
 from .targets import scored_targets
 from .training import Progress, fit
-from .trial_runner import TrialRunner
+from .trial_streams import TrialStreams
 
 
 class Score(NamedTuple):
@@ -80,7 +80,9 @@ def evaluate_each(
 ) -> list[Evaluation]:
     """Evaluate several graphs. What they have in common is computed once."""
     split = settled(dataset, split)
-    all_folds, results, done = folds(dataset, split), [Results() for _ in graphs], 0
+    all_folds = folds(dataset, split)
+    results = [Results() for _ in graphs]
+    done = 0
     for _, group in groupby(all_folds, key=lambda fold: fold.group):
         cache = Cache()
         for fold in group:
@@ -97,7 +99,8 @@ def validation_loss(graph: Graph, fold: Fold, cache: Cache) -> float:
     """To choose among graphs by. It is infinite for one that cannot be trained on the fold."""
     try:
         with warnings.catch_warnings(action="ignore"):
-            (results := Results()).add(graph, fold, cache)
+            results = Results()
+            results.add(graph, fold, cache)
             return summarised(results, fold.test, Split()).loss()
     except FlowemgError:
         return np.inf
@@ -108,23 +111,25 @@ def summarised(results: "Results", dataset: Dataset, split: Split) -> Evaluation
         raise FlowemgError("no test trial is long enough for a decision. Use a shorter window.")
     field = scored_by(dataset, split)
     grouped_by = split.per or field
-    people = results.scores(field)
-    groups = people if grouped_by == field else results.scores(grouped_by)
+    person = person_field(dataset, split)
+    people = results.scores(field, person)
+    groups = people if grouped_by == field else results.scores(grouped_by, person)
     overall = summary(people.values())
     return Evaluation(overall, groups, grouped_by, split, results.predictions, results.targets)
 
 
 def scored_by(dataset: Dataset, split: Split) -> str:
     """The field over whose values metrics are averaged, if there is one."""
-    return next(
-        (f for f in ("subject", split.per, split.leave_out) if f and f in dataset.fields), ""
-    )
+    for field in (person_field(dataset), split.per, split.leave_out, person_field(dataset, split)):
+        if field and field in dataset.fields:
+            return field
+    return ""
 
 
 def main_metric(targets: Mapping[str, Spec], names: Collection[str]) -> str:
     if next(iter(targets.values())).form == "numbers":
         return "rmse"
-    return "balanced_accuracy" if "onsets_found" in names else "accuracy"
+    return "balanced_accuracy" if "changes_per_label_change" in names else "accuracy"
 
 
 def loss(score: float, metric: str) -> float:
@@ -148,36 +153,36 @@ class Results:
         self.predictions: dict[str, list[Prediction]] = defaultdict(list)
         self.targets: dict[str, Spec] = {}
         self._continuous: dict[str, bool] = {}
-        self._peaks: dict[tuple[str, str | None], float] = defaultdict(float)
+        self._peaks: dict[str, dict[Trial, float]] = defaultdict(dict)
 
     def add(self, graph: Graph, fold: Fold, cache: Cache) -> Graph:
         """Train and test on a fold. Returns the model."""
         model = fit(graph, fold.train, cache, half=0 if fold.halved else None)
         both = replace(fold.train, trials=[*fold.train.trials, *fold.test.trials])
-        runner = TrialRunner(model, both, cache, 1 if fold.halved else None)
-        for name in model.needed(model.outputs, training=True):
-            runner.add(model.nodes[name])
-        for output, target in scored_targets(runner, both).items():
-            spec = self.targets[output] = runner.plan.specs[target]
-            self._continuous[output] = runner.plan.specs[output].rate is not None
-            made = _predictions(runner, fold.test, output, target)
+        streams = TrialStreams(model, both, cache, 1 if fold.halved else None)
+        for output, target in scored_targets(streams).items():
+            spec = self.targets[output] = streams.plan.specs[target]
+            self._continuous[output] = streams.plan.specs[output].rate is not None
+            made = _predictions(streams, fold.test, output, target)
             self.predictions[output] += made
-            if known := runner.plan.specs[output].classes:
+            if known := streams.plan.specs[output].classes:
                 if unseen := {label for p in made for label in p.truth} - set(known):
                     warn(f"Tested but not trained on, so never right: {listed(sorted(unseen))}.")
             elif spec.form == "numbers":
                 for trial in both.trials:
-                    rows = gather(runner.events(trial, [target])[0], spec).data
-                    key = output, trial.fields.get("subject")
-                    self._peaks[key] = np.linalg.norm(rows, axis=1).max(initial=self._peaks[key])
+                    rows = gather(streams.events(trial, [target])[0], spec).data
+                    self._peaks[output][trial] = np.linalg.norm(rows, axis=1).max(initial=0)
         return model
 
-    def scores(self, field: str) -> dict[str, dict[str, float]]:
-        """The metrics for each value of a field. A second output of a sort prefixes its own."""
+    def scores(self, field: str, person: str) -> dict[str, dict[str, float]]:
+        """The metrics for each value of a field. A second output of a sort prefixes its own.
+
+        `person` is the field within which a target's largest magnitude is taken, if there is one.
+        """
         scores: dict[str, dict[str, float]] = defaultdict(dict)
         forms = set()
         for output, target in self.targets.items():
-            prefix = f"{output}." * (target.form in forms)
+            prefix = f"{output}." if target.form in forms else ""
             forms.add(target.form)
             grouped = defaultdict(list)
             for prediction in self.predictions[output]:
@@ -186,18 +191,25 @@ class Results:
                 if target.form == "labels":
                     found = metrics.classification(group, continuous=self._continuous[output])
                 else:
-                    peak = max(self._peaks[output, p.fields.get("subject")] for p in group)
-                    found = metrics.regression(group, target, peak)
+                    found = metrics.regression(group, target, self._peak(output, group, person))
                 scores[value] |= {prefix + name: score for name, score in found.items()}
         return dict(scores)
 
+    def _peak(self, output: str, group: Sequence[Prediction], person: str) -> float:
+        people = {prediction.fields.get(person) for prediction in group}
+        peaks = self._peaks[output].items()
+        return max(peak for trial, peak in peaks if trial.fields.get(person) in people)
 
-def _predictions(runner: TrialRunner, test: Dataset, output: str, target: str) -> list[Prediction]:
+
+def _predictions(
+    streams: TrialStreams, test: Dataset, output: str, target: str
+) -> list[Prediction]:
     made, unscored = [], []
     for trial in test.trials:
-        if not (stretches := list(runner.stretches(trial, [output], [target]))):
+        segments = list(streams.segments(trial, [output], [target]))
+        if not segments:
             unscored.append(trial.origin)
-        for rows, truth in stretches:
+        for rows, truth in segments:
             if rows.data.dtype != object and not np.isfinite(rows.data).all():
                 raise FlowemgError(
                     f'{trial.origin}: "{output}" gives values that are not finite, so it cannot '

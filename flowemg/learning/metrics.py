@@ -16,7 +16,7 @@ FRACTIONS = ("accuracy", "active_error", "instability", "rejection_rate", "onset
 
 @dataclass(frozen=True)
 class Prediction:
-    """One output beside its target, over an unbroken stretch of a test trial."""
+    """One output beside its target, over an unbroken segment of a test trial."""
 
     times: Array
     predicted: Array
@@ -50,7 +50,8 @@ def classification(predictions: Sequence[Prediction], continuous: bool = True) -
         scores["changes_per_label_change"] = output_changes / label_changes
         delays = np.array([delay for p in predictions for delay in _onset_delays(p)])
         found = delays[np.isfinite(delays)]
-        scores["onsets_found"] = len(found) / len(delays)
+        if len(delays):
+            scores["onsets_found"] = len(found) / len(delays)
         if len(found):
             scores["onset_delay_ms"] = 1000 * np.median(found)
     return {name: float(score) for name, score in scores.items()}
@@ -74,11 +75,11 @@ def _changes(labels: Array) -> Array:
 def _onset_delays(prediction: Prediction) -> list[float]:
     """Seconds from each onset to a steady right decision, or infinity if the label ends first.
 
-    An onset is a change to any class but the one that the stretch starts in, usually rest.
+    An onset is a change to any class but rest.
     """
     truth, times, delays = prediction.truth, prediction.times, []
-    for rows in np.split(np.arange(len(truth)), _changes(truth)):
-        if truth[rows[0]] != truth[0]:
+    for rows in np.split(np.arange(len(truth)), _changes(truth))[1:]:
+        if not is_rest(truth[rows[0]]):
             right = (prediction.predicted[rows] == truth[rows]).astype(int)
             in_a_row = np.convolve(right, np.ones(STEADY_DECISIONS, int))[STEADY_DECISIONS - 1 :]
             steady = rows[in_a_row == STEADY_DECISIONS]

@@ -1,5 +1,6 @@
 """Turns a split into the training and test trials of each fold."""
 
+import re
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -7,7 +8,9 @@ from ..base.errors import FlowemgError, listed, warn
 from ..datasets.dataset import Dataset, Split, Where, as_texts
 
 RANDOM_WINDOWS = "random-windows"
-_USUAL_FIELDS = ("repetition", "trial", "cycle", "block", "session", "subject")
+WITHIN_PERSON = ("repetition", "trial", "cycle", "block", "session")
+"""The usual fields that tell one person's trials apart, from the finest."""
+PERSON = ("subject", "participant", "person", "patient", "user", "sub", "subj")
 
 
 @dataclass(frozen=True)
@@ -20,6 +23,23 @@ class Fold:
     """Whether `train` and `test` are the same trials, whose windows are dealt out at random."""
 
 
+def person_field(dataset: Dataset, split: Split | None = None) -> str:
+    """The field that tells people apart: one that is named so, or else what the split goes by."""
+    for word in PERSON:
+        for name in dataset.fields:
+            if re.fullmatch(f"{word}[ _-]?(id)?", name.casefold()):
+                return name
+    if split:
+        for name in (split.per or "", split.leave_out or "", *split.test, *split.train):
+            if name in dataset.fields and name not in WITHIN_PERSON:
+                return name
+    return ""
+
+
+def _usual_fields(dataset: Dataset) -> list[str]:
+    return [name for name in (*WITHIN_PERSON, person_field(dataset)) if name in dataset.fields]
+
+
 def settled(dataset: Dataset, split: Split | None) -> Split:
     """The split to use: as asked for, else the dataset's, else a usual one, which is said."""
     split = split or dataset.split
@@ -29,14 +49,14 @@ def settled(dataset: Dataset, split: Split | None) -> Split:
         split = replace(dataset.split, per=split.per or dataset.split.per)
     if split.leave_out or split.train or split.test:
         return split
-    usual = [f for f in _USUAL_FIELDS if f in dataset.fields]
-    varied = [f for f in usual if f != split.per and len(dataset.values(f)) > 1]
+    varied = [f for f in _usual_fields(dataset) if f != split.per and len(dataset.values(f)) > 1]
     if not varied:
         raise FlowemgError(
             f"{dataset.origin or 'the dataset'}: it states no split. Pass --split FIELD, or "
             f"--train FIELD=V --test FIELD=V. Its fields are: {listed(dataset.fields)}."
         )
-    split = Split(split.per or ("subject" if "subject" in varied[1:] else None), varied[0])
+    person = person_field(dataset)
+    split = Split(split.per or (person if person in varied[1:] else None), varied[0])
     warn(f"No split was given, so this one is used: {described(split)}.")
     return split
 
@@ -60,7 +80,8 @@ def as_dict(split: Split) -> dict[str, Any]:
 
 
 def folds(dataset: Dataset, split: Split) -> list[Fold]:
-    fixed, made = None if split.leave_out else _train_and_test(dataset, split), []
+    fixed = None if split.leave_out else _train_and_test(dataset, split)
+    made = []
     for group in dataset.values(split.per) if split.per else [""]:
         part = dataset.where(**{split.per: group}) if split.per else dataset
         if split.leave_out == RANDOM_WINDOWS:
@@ -82,19 +103,23 @@ def folds(dataset: Dataset, split: Split) -> list[Fold]:
             f"{dataset.origin or 'the dataset'}: nothing is left to train or to test on with "
             f"{described(split)}. Split by a field that has several values for each model."
         )
-    if split.per and (missing := set(dataset.values(split.per)) - {fold.group for fold in made}):
-        warn(
-            f"Left out, for want of training or test trials: {split.per} {listed(sorted(missing))}."
-        )
-    if split.per and (lacking := [t.origin for t in dataset.trials if split.per not in t.fields]):
-        warn(f"Left out, as they have no {split.per}: {listed(lacking, 3)}.")
+    if split.per:
+        _note_left_out(dataset, split.per, made)
     return made
+
+
+def _note_left_out(dataset: Dataset, per: str, made: list[Fold]) -> None:
+    if missing := set(dataset.values(per)) - {fold.group for fold in made}:
+        warn(f"Left out, for want of training or test trials: {per} {listed(sorted(missing))}.")
+    if lacking := [trial.origin for trial in dataset.trials if per not in trial.fields]:
+        warn(f"Left out, as they have no {per}: {listed(lacking, 3)}.")
 
 
 def validation(training: Dataset) -> Fold:
     """Holds out about a third of the training trials, to choose among variants on."""
-    for field in (field for field in _USUAL_FIELDS if field in training.fields):
-        if len(values := training.values(field)) > 1:
+    for field in _usual_fields(training):
+        values = training.values(field)
+        if len(values) > 1:
             check = training.where(**{field: values[-max(len(values) // 3, 1) :]})
             return Fold("", _without(training, check), check)
     return validation(training.blocks(3))

@@ -7,11 +7,12 @@ import numpy as np
 
 from ..base.errors import FlowemgError, listed, warn
 from ..datasets.dataset import Dataset
-from ..engine.graph import Graph
 from ..engine.node import Node, Source
+from ..graph import Graph
+from ..runtime.channel_watch import DEAD_IN_TRAINING
 from .cache import Cache
 from .training_set import TrainingSet, TrainingTrial
-from .trial_runner import TrialRunner
+from .trial_streams import TrialStreams
 
 Progress = Callable[[str, int, int], None]
 """Told what is being done, how much of it is done, and how much there is."""
@@ -26,7 +27,9 @@ def train(
     the rest keep the very `learned` that they had.
     """
     if start is None:
+        _note_excused_channels(graph)
         return fit(graph, dataset, Cache(), progress)
+    start.check_unchanged()
     return _update(_inheriting(graph, start), dataset, progress)
 
 
@@ -37,27 +40,28 @@ def fit(
     progress: Progress | None = None,
     half: int | None = None,
 ) -> Graph:
-    """Train from scratch, with a cache that other folds share. `half` is `TrialRunner`'s."""
+    """Train from scratch, with a cache that other folds share. `half` is `TrialStreams`'s."""
     _require_trials(dataset)
     model = unlearned(graph)
     model.read_options = dataset.read_options
-    runner = TrialRunner(model, dataset, cache, half)
+    streams = TrialStreams(model, dataset, cache, half)
     order = model.needed(model.outputs, training=True)
     for name in order:  # the whole graph is checked before the long work begins
-        runner.add(model.nodes[name])
-        for target in model.targets(name):
-            runner.target(name, target)
+        streams.add(model.nodes[name])
+        for target in model.targets[name]:
+            streams.target(name, target)
     for name in order:
         node = model.nodes[name]
-        ready = runner.add(node)
+        ready = streams.add(node)
         if node.trainable:
-            training = _training_set(runner, name, dataset, progress)
+            training = _training_set(streams, name, dataset, progress)
             with model.error_context(name, foreign=True):
                 node.learned = dict(ready.fit(training)) or {"fitted": np.array(True)}
-            runner.add(node)
+            streams.add(node)
     sources = [name for name in order if isinstance(model.nodes[name], Source)]
-    model.trained_on = {name: runner.plan.specs[name] for name in sources}
-    _excuse_dead_channels(model, runner)
+    model.trained_on = {name: streams.plan.specs[name] for name in sources}
+    _excuse_dead_channels(model, streams)
+    model.mark_trained()
     return model
 
 
@@ -65,14 +69,27 @@ def unlearned(graph: Graph) -> Graph:
     """A copy of a graph or a model, as it was before any training."""
     twin = copy.copy(graph)
     twin.nodes = {name: node.copy(learned={}) for name, node in graph.nodes.items()}
-    twin.trained_on = {}
+    twin.trained_on, twin.trained_with = {}, {}
+    twin.resolve_targets()  # a target may have been assigned to since the graph was built
     return twin
 
 
-def _excuse_dead_channels(model: Graph, runner: TrialRunner) -> None:
+def _excuse_dead_channels(model: Graph, streams: TrialStreams) -> None:
     """A model that has learned without a channel must not go to its safe value for want of it."""
     for name, source in model.sources.items():
-        source.may_be_dead = [*source.may_be_dead, *runner.mostly_dead(name)]
+        dead = [*source.learned.get(DEAD_IN_TRAINING, ()), *streams.mostly_dead(name)]
+        if dead:
+            source.learned = {DEAD_IN_TRAINING: np.array(dead)}
+
+
+def _note_excused_channels(graph: Graph) -> None:
+    """Older model files hold what training found in the parameter, where people set it too."""
+    for name, source in graph.sources.items():
+        if graph.trained_on and source.may_be_dead:
+            warn(
+                f'"{name}" still does not watch {listed(source.may_be_dead)}. If that was only for '
+                f"the old training data, pass --set {name}.may_be_dead=[]."
+            )
 
 
 def _require_trials(dataset: Dataset) -> None:
@@ -92,7 +109,9 @@ def _inheriting(graph: Graph, start: Graph) -> Graph:
     for name in graph.needed(learners, training=True):
         node, old = graph.nodes[name], start.nodes.get(name)
         if isinstance(node, Source) and name in start.trained_on:
-            continue  # it may read from elsewhere; each trial is checked against `trained_on`
+            # It may read from elsewhere: each trial is checked against `trained_on`.
+            model.nodes[name].learned = start.nodes[name].learned
+            continue
         with graph.error_context(name):
             if old is None or graph.inputs[name] != start.inputs[name] or not node.continues(old):
                 raise FlowemgError(
@@ -107,42 +126,46 @@ def _inheriting(graph: Graph, start: Graph) -> Graph:
 
 def _update(model: Graph, dataset: Dataset, progress: Progress | None) -> Graph:
     _require_trials(dataset)
-    runner, updated = TrialRunner(model, dataset, Cache()), False
+    streams = TrialStreams(model, dataset, Cache())
+    updated = False
     for name in model.needed(model.outputs, training=True):
         node = model.nodes[name]
-        ready = runner.add(node)
+        ready = streams.add(node)
         if type(node).update is not Node.update:
-            training = _training_set(runner, name, dataset, progress)
+            training = _training_set(streams, name, dataset, progress)
             with model.error_context(name, foreign=True):
                 learned = ready.update(training)
             if learned:
                 node.learned, updated = dict(learned), True
-                runner.add(node)
+                streams.add(node)
     if not updated:
         with model.error_context():
             raise FlowemgError("none of its nodes can be updated, as lda can. Train from scratch.")
-    _excuse_dead_channels(model, runner)
+    _excuse_dead_channels(model, streams)
+    model.mark_trained()
     return model
 
 
 def _training_set(
-    runner: TrialRunner, name: str, dataset: Dataset, progress: Progress | None
+    streams: TrialStreams, name: str, dataset: Dataset, progress: Progress | None
 ) -> TrainingSet:
-    inputs, specs = runner.plan.inputs[name], runner.plan.specs
-    targets = [runner.target(name, target) for target in runner.graph.targets(name)]
+    inputs, specs = streams.plan.inputs[name], streams.plan.specs
+    targets = [streams.target(name, target) for target in streams.graph.targets[name]]
     trials, unused = [], []
     for number, trial in enumerate(dataset.trials):
         if progress:
             progress(f"Training {name}", number, len(dataset.trials))
-        stretches = list(runner.stretches(trial, inputs, targets))
-        if not stretches:
+        segments = list(streams.segments(trial, inputs, targets))
+        if not segments:
             unused.append(trial.origin)
-        for chunks in stretches:
+        for chunks in segments:
             values = tuple(chunk.data for chunk in chunks[len(inputs) :])
             trials.append(TrainingTrial(chunks[: len(inputs)], values, trial.fields, number))
-    why = "shorter than a window between losses" + ", or without a target" * bool(targets)
+    why = "shorter than a window between losses"
+    if targets:
+        why += ", or without a target"
     if not trials:
-        with runner.graph.error_context(name):
+        with streams.graph.error_context(name):
             raise FlowemgError(
                 f"no training row reaches it: every trial is {why}. "
                 "Check the rate and any notes on losses, or use a shorter window."

@@ -8,7 +8,7 @@ from typing import TypeVar
 import numpy as np
 
 from ..base.errors import FlowemgError
-from ..engine.streams import Array, Chunk, Spec
+from ..engine.streams import SAME_TIME, Array, Chunk, Spec
 
 Choice = TypeVar("Choice")
 MAX_FOLDS = 4
@@ -16,7 +16,7 @@ MAX_FOLDS = 4
 
 @dataclass(frozen=True)
 class TrainingTrial:
-    """An unbroken stretch of one trial as it reaches the node. Every row has its targets."""
+    """An unbroken segment of one trial as it reaches the node. Every row has its targets."""
 
     inputs: tuple[Chunk, ...]
     """As `process` would get them."""
@@ -24,7 +24,7 @@ class TrainingTrial:
     """For each of the node's targets, its value as of each row."""
     fields: Mapping[str, str]
     number: int
-    """Which trial of the dataset. Stretches that a gap parted share it."""
+    """Which trial of the dataset. Segments that a gap parted share it."""
 
     @property
     def data(self) -> Array:
@@ -84,16 +84,22 @@ class TrainingSet:
         return np.array([groups[trial.number] for trial in self.trials])
 
     def _by_thirds(self) -> list[tuple[Array, Array]]:
-        overlap = 2 * self.specs[0].delay * (self.specs[0].rate or 0)
-        place = np.concatenate([np.arange(len(trial.times)) for trial in self.trials])
-        size = np.concatenate([np.full(len(t.times), len(t.times)) for t in self.trials])
+        # Rows this close may share a sample, even across rows that had no target and are not here.
+        reach = 2 * max(spec.delay for spec in self.specs) + SAME_TIME
+        times = np.concatenate([trial.times for trial in self.trials])
+        sizes = [len(trial.times) for trial in self.trials]
+        numbers = np.repeat([trial.number for trial in self.trials], sizes)
         folds = []
         for third in range(3):
-            start, end = size * third // 3, size * (third + 1) // 3
-            fit = np.flatnonzero((place < start - overlap) | (place >= end + overlap))
-            check = np.flatnonzero((place >= start) & (place < end))
-            if len(fit) and len(check):
-                folds.append((fit, check))
+            checked, near = [], np.zeros(len(times), bool)
+            for trial, first, size in zip(self.trials, np.cumsum([0, *sizes]), sizes, strict=False):
+                rows = first + np.arange(size * third // 3, size * (third + 1) // 3)
+                if len(rows):
+                    checked.append(rows)
+                    start, end = times[rows[0]] - reach, times[rows[-1]] + reach
+                    near |= (numbers == trial.number) & (start <= times) & (times <= end)
+            if checked and not near.all():
+                folds.append((np.flatnonzero(~near), np.concatenate(checked)))
         return folds
 
     def search(
@@ -102,7 +108,8 @@ class TrainingSet:
         """The first choice with the least mean `loss(choice, fit, check)` over `folds()`."""
         if len(choices) == 1:
             return choices[0]
-        if not (folds := self.folds()):
+        folds = self.folds()
+        if not folds:
             raise FlowemgError(
                 "there is too little training data to hold some out and choose a setting. "
                 "Record more, or give one value in place of the list."

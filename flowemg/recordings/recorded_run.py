@@ -11,6 +11,7 @@ import numpy as np
 
 from ..base.errors import FlowemgError, error_context
 from ..engine.streams import Chunk, Event, Gap, Note, Stream, Watermark, gather
+from .cursor import Cursor
 from .damage import damaged, reading
 from .journal import Batches, finished_batches, snapshot
 from .manifest import EVENT_COLUMNS, EVENTS, MANIFEST, OUTPUTS, Entry, Manifest, is_recording
@@ -86,35 +87,22 @@ class RecordedRun:
 
     def cycles(self, sources: Collection[str]) -> Iterator[dict[str, list[Event]]]:
         """The events of these sources, for each cycle that had any."""
-        cursors = {name: _Cursor(self.sources[name]) for name in sources}
+        cursors = {name: Cursor(self.sources[name]) for name in sources}
         wanted = (entry for entry in self._entries() if entry[1] in cursors)
         with error_context(self.folder):
             for _, entries in groupby(wanted, itemgetter(0)):
                 cycle: dict[str, list[Event]] = {name: [] for name in cursors}
                 for _, source, kind, time, rows, note, value in entries:
                     if kind == "rows":
-                        cycle[source].append(cursors[source].take(rows))
+                        cycle[source].append(self._take(source, cursors[source], rows))
                     elif kind == "note":
                         cycle[source].append(Note(time, note, value))
                     else:
                         cycle[source].append(Gap(time) if kind == "gap" else Watermark(time))
                 yield cycle
 
-
-class _Cursor:
-    def __init__(self, stream: Stream) -> None:
-        self._spec, self._chunks = stream.spec, stream.chunks()
-        self._rest = gather([], stream.spec)
-
-    def take(self, rows: int) -> Chunk:
-        pieces = []
-        while rows > 0:
-            if not self._rest:
-                if (following := next(self._chunks, None)) is None:
-                    raise FlowemgError(
-                        f'rows of "{self._spec.name}" are missing. Copy the recording again.'
-                    )
-                self._rest = following
-            pieces.append(self._rest[:rows])
-            self._rest, rows = self._rest[rows:], rows - len(pieces[-1])
-        return gather(pieces, self._spec)
+    def _take(self, source: str, cursor: Cursor, count: int) -> Chunk:
+        rows = gather(cursor.take(count), self.sources[source].spec)
+        if len(rows) < count:
+            raise FlowemgError(f'rows of "{source}" are missing. Copy the recording again.')
+        return rows

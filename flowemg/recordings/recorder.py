@@ -12,11 +12,13 @@ from typing import Any, Self
 
 import pyarrow as pa
 
+from ..base.clock import now
 from ..base.errors import FlowemgError, warn
 from ..base.files import os_errors, replacing
-from ..engine.graph import Graph
+from ..engine.dag import Dag
 from ..engine.streams import Chunk, Event, Gap, Note, Spec, Watermark, gather
-from ..runtime.devices import now
+from ..storage.graph_file import to_toml
+from ..storage.model_file import save
 from .journal import Journal, force
 from .manifest import EVENT_COLUMNS, EVENTS, MANIFEST, OUTPUTS, Manifest, entries
 
@@ -30,7 +32,7 @@ class Recorder:
     def __init__(
         self,
         folder: str | os.PathLike[str],
-        graph: Graph,
+        graph: Dag,
         sources: Mapping[str, Spec],
         outputs: Mapping[str, Spec],
     ) -> None:
@@ -74,8 +76,13 @@ class Recorder:
         @undo.callback
         def discard() -> None:
             with suppress(OSError):
-                for path in sorted(folder.rglob("*"), reverse=True) + [folder] * (not existed):
-                    path.rmdir() if path.is_dir() else path.unlink()
+                for path in sorted(folder.rglob("*"), reverse=True):
+                    if path.is_dir():
+                        path.rmdir()
+                    else:
+                        path.unlink()
+                if not existed:
+                    folder.rmdir()
 
     def _describe(self) -> Manifest:
         tables = {name: spec for name, spec in self._outputs.items() if not spec.window}
@@ -88,7 +95,8 @@ class Recorder:
             for name in self._outputs
             if name not in tables
         ]
-        if notes := notes + self._save_graph():
+        notes += self._save_graph()
+        if notes:
             with replacing(self._folder / MANIFEST) as scratch:
                 scratch.write_text(replace(manifest, notes=notes).to_json())
         for note in notes:
@@ -98,9 +106,9 @@ class Recorder:
     def _save_graph(self) -> list[str]:
         try:
             with replacing(self._folder / "graph.toml") as scratch:
-                scratch.write_text(self._graph.to_toml(), "utf-8")
+                scratch.write_text(to_toml(self._graph), "utf-8")
             if self._graph.trained_on:
-                self._graph.save(self._folder / "model.flowemg")
+                save(self._graph, self._folder / "model.flowemg")
         except Exception as error:  # a user's node may hold anything, and the signals matter more
             return [f"The signals are recorded, but the graph could not be saved: {error}"]
         return []

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 
 from ..engine.streams import Chunk
 
-UNREAD_CYCLES = 4096
-"""How many results are kept for whoever iterates over the run."""
+MAX_UNREAD = 4096
+"""How many cycles' results are kept for whoever iterates over the run."""
 
 
 class Background:
@@ -16,56 +16,69 @@ class Background:
     def __init__(self, cycles: Iterator[dict[str, Chunk]], live: bool) -> None:
         self._unread: deque[dict[str, Chunk]] = deque()
         self._changed = threading.Condition()
-        self._reading = self._was_read = self._done = False
+        self._is_read = self._was_read = self._is_done = False
         self._failure: BaseException | None = None
         self._overrun = 0
-        self._thread = threading.Thread(target=self._play, args=(cycles, live), daemon=True)
+        self._thread = threading.Thread(
+            target=self._play, args=(cycles, live), name="flowemg run", daemon=True
+        )
         self._thread.start()
 
     @property
     def missed(self) -> int:
-        """Rows that a loop came too late for."""
-        return self._overrun * self._was_read
+        """Rows that a loop came too late for. With no loop, none was missed."""
+        return self._overrun if self._was_read else 0
 
     def _play(self, cycles: Iterator[dict[str, Chunk]], live: bool) -> None:
         try:
-            for results in filter(lambda results: any(results.values()), cycles):
-                with self._changed:
-                    while len(self._unread) >= UNREAD_CYCLES:
-                        if self._reading and not live:
-                            self._changed.wait()
-                        else:
-                            self._overrun += sum(map(len, self._unread.popleft().values()))
-                    self._unread.append(results)
-                    self._changed.notify_all()
+            for results in cycles:
+                if any(results.values()):
+                    self._keep(results, live)
         except BaseException as error:  # or a node's sys.exit() would pass for an orderly end
             self._failure = error
         finally:
-            self._announce(_done=True)
+            with self._changed:
+                self._is_done = True
+                self._changed.notify_all()
 
-    def _announce(self, **state: bool) -> None:
+    def _keep(self, results: dict[str, Chunk], live: bool) -> None:
         with self._changed:
-            vars(self).update(state)
+            while len(self._unread) >= MAX_UNREAD:
+                if self._is_read and not live:  # a file can wait for the loop, and a device cannot
+                    self._changed.wait()
+                else:
+                    self._overrun += sum(map(len, self._unread.popleft().values()))
+            self._unread.append(results)
             self._changed.notify_all()
 
     def __iter__(self) -> Iterator[dict[str, Chunk]]:
-        self._announce(_reading=True, _was_read=True)
+        self._is_read = self._was_read = True
         try:
             while True:
                 with self._changed:
-                    self._changed.wait_for(lambda: self._unread or self._done)
+                    self._changed.wait_for(lambda: self._unread or self._is_done)
                     if not self._unread:
                         break
                     results = self._unread.popleft()
                     self._changed.notify_all()
                 yield results
         finally:
-            self._announce(_reading=False)
-        self.finish(quietly=False)
-
-    def finish(self, quietly: bool) -> None:
-        self._announce(_reading=False)
+            self._stop_reading()
         self._thread.join()
+        self.raise_failure()
+
+    def _stop_reading(self) -> None:
+        with self._changed:
+            self._is_read = False
+            self._changed.notify_all()
+
+    def has_joined(self, timeout: float) -> bool:
+        self._stop_reading()  # a loop that was left half way must not hold the thread
+        self._thread.join(timeout)
+        return not self._thread.is_alive()
+
+    def raise_failure(self) -> None:
+        """Raise what ended the run, if anything did, and only once."""
         failure, self._failure = self._failure, None
-        if failure and not quietly:
+        if failure:
             raise failure

@@ -4,17 +4,19 @@ from collections.abc import Collection, Mapping, Sequence
 
 from ..base.errors import FlowemgError, listed, suggest, warn
 from ..base.units import hertz, unit_factor
-from ..engine.graph import Graph
+from ..engine.dag import Dag
 from ..engine.node import Source
 from ..engine.streams import Spec, Stream, numbered
 from .devices import Device
 
 RATE_TOLERANCE = 0.01
 """Rates measured from timestamps differ from nominal ones by less; 2000 and 2048 Hz by more."""
+USUAL_SPEC = Spec.of(2048, 8)
+"""What stands in for a source of which nothing is known yet."""
 
 
 def source_specs(
-    graph: Graph,
+    graph: Dag,
     rate: float | str | None = None,
     channels: int | Sequence[str] | None = None,
     given: Mapping[str, Spec] | None = None,
@@ -22,9 +24,10 @@ def source_specs(
 ) -> dict[str, Spec]:
     """A spec for each source of a run: what is given, else the model's, else the node's own."""
     given, sources, specs = given or {}, graph.sources, {}
-    for name in given.keys() - graph.nodes.keys():
-        with graph.error_context():
-            raise FlowemgError(f'there is no source "{name}". {suggest(name, sources)}')
+    for name in given:
+        if name not in graph.nodes:
+            with graph.error_context():
+                raise FlowemgError(f'there is no source "{name}". {suggest(name, sources)}')
     for name, source in sources.items():
         with graph.error_context(name):
             spec = given.get(name) or graph.trained_on.get(name) or source.declared() or assume
@@ -82,14 +85,13 @@ def conversion(given: Spec, expected: Spec) -> tuple[list[int] | None, float]:
     """The columns to take (None: all, as they are) and the factor that make `given` `expected`."""
     factor = unit_factor(given.unit, expected.unit)
     have, want = given.channels, expected.channels
-    by_name = want not in (have, numbered(len(want))) and len(set(want)) == len(want)
-    columns = [have.index(name) for name in want] if by_name and set(want) <= set(have) else None
+    if given.form == expected.form == "labels":
+        return None, 1.0
+    columns = _columns_by_name(have, want)
     both_named = have != want and numbered(len(want)) not in (have, want)
     fix = ""
     if given.form != expected.form:
         fix = "Bind another stream."
-    elif given.form == "labels":
-        return None, 1.0
     elif abs((given.rate or 0) - (expected.rate or 0)) > RATE_TOLERANCE * (expected.rate or 0):
         fix = "Check the rate, or train at this one."
     elif columns is None and (len(have) != len(want) or (both_named and set(have) & set(want))):
@@ -104,6 +106,15 @@ def conversion(given: Spec, expected: Spec) -> tuple[list[int] | None, float]:
         )
     if columns is None and (both_named or (have != want and set(have) == set(want))):
         warn(f"The channels {listed(have, 4)} are taken, in order, for {listed(want, 4)}.")
-    if columns is not None and (unused := [name for name in have if name not in want]):
+    unused = [name for name in have if name not in want]
+    if columns is not None and unused:
         warn(f"Left out, as the training data has no such channel: {listed(unused)}.")
     return columns, factor
+
+
+def _columns_by_name(have: Sequence[str], want: Sequence[str]) -> list[int] | None:
+    """Where the wanted channels are, if they have names of their own and are all there."""
+    is_named = want != numbered(len(want)) and len(set(want)) == len(want)
+    if want == have or not is_named or not set(want) <= set(have):
+        return None
+    return [have.index(name) for name in want]

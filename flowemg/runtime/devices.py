@@ -1,22 +1,15 @@
-"""The contracts for a graph's two ends in a live lab: devices and sinks.
-
-Both do their input and output on threads of their own, which `Run` looks after.
-"""
+"""The contract for a live source. It is read on a thread of its own, which `Run` looks after."""
 
 import threading
-import time
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Annotated, ClassVar
+from typing import Annotated
 
+from ..base.clock import now
 from ..base.errors import FlowemgError
-from ..base.params import Range
 from ..base.units import seconds
-from ..engine.node import Node, Source
-from ..engine.streams import Array, Chunk, Spec
-
-now = time.perf_counter
-"""The clock of live runs. It is the system's steady clock, which LSL reads too."""
+from ..engine.node import Source
+from ..engine.streams import Array, Spec
 
 Span = Annotated[str, seconds]
 """A time such as "2 s", where there is no rate to count samples by."""
@@ -92,27 +85,3 @@ class Device(Source):
     def discover(cls, seconds: float) -> Mapping[str, str]:
         """The devices that are there: each one's `--source` text, and a description."""
         return {}
-
-
-class Sink(Node):
-    """Sends its input out of the graph. It works in a `Run`, whenever its input is computed."""
-
-    queue: Annotated[int, Range(1)] = field(default=256, kw_only=True)
-    """Cycles that may wait for it. Past that a live run drops the oldest, and counts its rows."""
-
-    takes = ("numbers", "labels")
-    fails_safe: ClassVar[bool | None] = None
-    """Whether it is sent a safe value. By default it is, if its input has one."""
-
-    def check_safe(self, value: Array) -> None:
-        """Called after `setup` with its safe value as one row, to refuse what it cannot send."""
-
-    def open(self) -> None:
-        """Called after `setup`, before the first cycle."""
-
-    def send(self, chunk: Chunk) -> None:
-        """Called on the sink's own thread, so it may take its time. The chunk is its own."""
-        raise NotImplementedError
-
-    def close(self, failed: bool) -> None:
-        """Called after the last `send`; `failed` if the run ended in an error."""

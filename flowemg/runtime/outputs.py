@@ -4,13 +4,12 @@ import os
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any
 
-from ..engine.graph import node_of
+from ..engine.dag import node_of
+from ..engine.node import Sink
 from ..engine.streams import Chunk, Spec
 from ..recordings.output import OutputWriter
 from ..recordings.recorder import Recorder
-from .devices import Sink
 from .feeds import Cycle
 from .runner import Runner
 from .sink_worker import SinkWorker
@@ -22,6 +21,38 @@ LIVE_DISK_CYCLES, FILE_DISK_CYCLES = 100_000, 16
 """Live cycles are small and come often; those from a file can be megabytes each."""
 
 Results = Mapping[str, Chunk]
+
+
+class RecordingQueue:
+    """Records cycles to a folder, on a thread of its own, until `stack` is closed."""
+
+    def __init__(
+        self,
+        stack: ExitStack,
+        folder: str | os.PathLike[str],
+        runner: Runner,
+        sources: Mapping[str, Spec],
+        live: bool,
+    ) -> None:
+        outputs = {name: spec for name, spec in runner.outputs.items() if name not in sources}
+        recorder = stack.enter_context(Recorder(folder, runner.graph, sources, outputs))
+        capacity = LIVE_DISK_CYCLES if live else FILE_DISK_CYCLES
+        self._queue = WorkQueue("recording", recorder.write, capacity, live, DISK_PAUSE)
+        stack.callback(self._queue.close)
+
+    def put(self, cycle: Cycle, results: Results) -> None:
+        chunks = (e for events in cycle.values() for e in events if isinstance(e, Chunk))
+        self._queue.put((cycle, results), max(sum(map(len, chunks)), 1))
+
+    @property
+    def dropped(self) -> int:
+        return self._queue.dropped
+
+
+def latest_results(runner: Runner) -> Results:
+    """The runner's own arrays, which nothing writes into. A caller may change those that it got."""
+    latest = {name: runner.latest(name) for name in runner.outputs}
+    return {name: rows for name, rows in latest.items() if rows}
 
 
 class Outputs:
@@ -38,64 +69,57 @@ class Outputs:
         record: str | os.PathLike[str] | None,
     ) -> None:
         self.files: list[Path] = []
-        self._stack, self._runner, self._live = stack, runner, live
-        sinks = {name: node for name, node in runner.plan.nodes.items() if isinstance(node, Sink)}
+        self._runner = runner
         self._sinks = {
-            name: stack.enter_context(SinkWorker(sink, runner, live, fast))
-            for name, sink in sinks.items()
+            name: stack.enter_context(SinkWorker(node, runner, live, fast))
+            for name, node in runner.plan.nodes.items()
+            if isinstance(node, Sink)
         }
-        self._out = self._open_out(out) if out else None
-        self._recording = self._open_recording(record, sources) if record else None
-        for courier in self._sinks.values():
-            stack.push(courier.take_leave)  # before the files are finished, which takes a while
+        self._out = self._open_out(stack, out, live) if out else None
+        self._recording = None
+        if record:
+            self._recording = RecordingQueue(stack, record, runner, sources, live)
+            self.files.append(Path(record))
+        for worker in self._sinks.values():
+            stack.push(worker.send_safe_last)  # before the files are finished, which takes a while
 
-    def _open_out(self, path: str | os.PathLike[str]) -> WorkQueue[Results]:
+    def _open_out(
+        self, stack: ExitStack, path: str | os.PathLike[str], live: bool
+    ) -> WorkQueue[Results]:
         outputs, clocks = self._runner.outputs, self._runner.plan.clocks
         writer = OutputWriter(path, outputs, {name: clocks[node_of(name)] for name in outputs})
-        self._stack.enter_context(writer)
+        stack.enter_context(writer)
         self.files += writer.paths
 
         def write(batch: Sequence[Results]) -> None:
             for results in batch:
                 writer.write(results)
 
-        outbox = WorkQueue("out", write, self._disk_cycles, self._live, DISK_PAUSE)
-        self._stack.callback(outbox.close)
-        return outbox
+        capacity = LIVE_DISK_CYCLES if live else FILE_DISK_CYCLES
+        queue = WorkQueue("out", write, capacity, live, DISK_PAUSE)
+        stack.callback(queue.close)
+        return queue
 
-    def _open_recording(
-        self, folder: str | os.PathLike[str], sources: Mapping[str, Spec]
-    ) -> WorkQueue[tuple[Cycle, Results]]:
-        runner = self._runner
-        outputs = {name: spec for name, spec in runner.outputs.items() if name not in sources}
-        recorder = self._stack.enter_context(Recorder(folder, runner.graph, sources, outputs))
-        self.files.append(Path(folder))
-        outbox = WorkQueue("recording", recorder.write, self._disk_cycles, self._live, DISK_PAUSE)
-        self._stack.callback(outbox.close)
-        return outbox
-
-    @property
-    def _disk_cycles(self) -> int:
-        return LIVE_DISK_CYCLES if self._live else FILE_DISK_CYCLES
-
-    def send(self, cycle: Cycle, results: Results, began: float) -> None:
-        for name, courier in self._sinks.items():
-            courier.put(self._runner.latest(name), began)
+    def send(self, cycle: Cycle, began: float) -> None:
+        """Hand on what the runner has just made of a cycle. `began` is when work on it did."""
+        for name, worker in self._sinks.items():
+            worker.put(self._runner.latest(name), began)
         if self._out or self._recording:
-            # The caller may change the arrays that it gets.
-            kept = {name: rows for name in results if (rows := self._runner.latest(name))}
-            if self._out and kept:
-                self._out.put(kept, sum(map(len, kept.values())))
-            self.record(cycle, kept)
+            results = latest_results(self._runner)
+            if self._out and results:
+                self._out.put(results, sum(map(len, results.values())))
+            self.record(cycle, results)
 
     def record(self, cycle: Cycle, results: Results) -> None:
         if self._recording:
-            chunks = (e for events in cycle.values() for e in events if isinstance(e, Chunk))
-            self._recording.put((cycle, results), max(sum(map(len, chunks)), 1))
+            self._recording.put(cycle, results)
 
     @property
     def dropped(self) -> dict[str, int]:
         """Rows that a sink, "--out" or "--record" was too slow for."""
-        boxes: dict[str, SinkWorker | WorkQueue[Any] | None]
-        boxes = {**self._sinks, "--out": self._out, "--record": self._recording}
-        return {name: box.dropped for name, box in boxes.items() if box}
+        dropped = {name: worker.dropped for name, worker in self._sinks.items()}
+        if self._out:
+            dropped["--out"] = self._out.dropped
+        if self._recording:
+            dropped["--record"] = self._recording.dropped
+        return dropped

@@ -3,21 +3,29 @@
 import gc
 import math
 import os
+import threading
+import weakref
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import asdict
 from typing import Any, Protocol, Self
 
+from ..base.clock import now
 from ..base.errors import FlowemgError, error_context, warn
 from ..base.units import seconds
-from ..engine.graph import Graph
+from ..engine.dag import Dag
 from ..engine.streams import Chunk, Stream
 from .background import Background
-from .devices import now
 from .feeds import Cycle
 from .outputs import Outputs
 from .runner import Runner
 from .sources import What, open_feed, open_streams
+
+STUCK_AFTER = 2.0
+"""Seconds for which the end of a `with` block waits for one cycle of a run that is not fast."""
+
+_frozen_by: set[object] = set()
+_freezing = threading.RLock()
 
 
 class Observer(Protocol):
@@ -43,7 +51,7 @@ class Run:
 
     def __init__(
         self,
-        graph: Graph,
+        graph: Dag,
         source: What | Mapping[str, What] | None = None,
         *,
         fast: bool = False,
@@ -59,18 +67,23 @@ class Run:
             self.feed = open_feed(graph, source, read_options, fast)
             stack.callback(self.feed.close)
             self.runner = Runner(graph, self.feed.specs)
-            self.live, self.fast = bool(self.feed.health), fast
-            self._deliveries = Outputs(
+            self.live, self.fast = bool(self.feed.status), fast
+            self._outputs = Outputs(
                 stack, self.runner, self.feed.specs, self.live, fast, out, record
             )
-            self._stack: ExitStack | None = stack.pop_all()
+            self._opened = stack.pop_all()
+        # Until the run starts, this owns all that is open. It can be claimed only once: by the
+        # start, by `stop`, by the run being forgotten, or by the end of the program.
+        self._unstarted = weakref.finalize(self, _abandon, self._opened)
         self.decisions = 0
         """Rows of the first output so far."""
         self.woke = 0.0
         """When work on the latest cycle began."""
+        self.is_finishing = False
+        """Whether the sources have ended, so that any further rows are those that joins held."""
         self.observer: Observer | None = None
         self._source, self._read_options = source, read_options
-        self._stopped = False
+        self._was_played = self._stopped = self._is_computing = False
         self._background: Background | None = None
 
     def played_beside(self, name: str) -> Stream | None:
@@ -84,35 +97,51 @@ class Run:
         return None
 
     def stop(self) -> None:
-        """End the run after the current cycle. Safe from another thread or a signal handler."""
+        """End the run after the current cycle, or close one that has not started.
+
+        Safe from another thread or a signal handler.
+        """
         self._stopped = True
         self.feed.stop()
+        self._unstarted()
 
     def __iter__(self) -> Iterator[dict[str, Chunk]]:
-        return iter(self._background or self._cycles())
+        if self._background:
+            return iter(self._background)
+        return self._start_and_play()
+
+    def _start_and_play(self) -> Iterator[dict[str, Chunk]]:
+        yield from self._start()
+
+    def _start(self) -> Iterator[dict[str, Chunk]]:
+        if self._was_played:
+            raise FlowemgError("this run has been played already. Make a new one.")
+        self._was_played = True
+        if self._unstarted.detach():
+            return self._cycles()
+        if self.observer:
+            self.observer.close()
+        return iter(())
 
     def _cycles(self) -> Iterator[dict[str, Chunk]]:
-        stack, self._stack = self._stack, None
-        if stack is None:
-            raise FlowemgError("this run has been played already. Make a new one.")
-        with stack:
+        with self._opened as stack:
             if not self.fast:
-                # A full collection of all that the imports made would take longer than a cycle.
-                gc.freeze()
-                stack.callback(gc.unfreeze)
-            if observer := self.observer:
+                stack.enter_context(_frozen_heap())
+            observer = self.observer
+            if observer:
                 stack.callback(observer.close)
             try:
                 for cycle in self.feed.cycles(self.runner, self._duration):
-                    self.woke = now()
-                    results, delivered = self._play(cycle), now()
+                    results = self._play(cycle)
+                    delivered = now()
                     yield results
                     if observer:
                         observer.after(cycle, delivered)
-            except (GeneratorExit, KeyboardInterrupt) as leaving:
+            except (GeneratorExit, KeyboardInterrupt):
                 stack.close()  # leaving the loop is an orderly end, and keeps what was written
-                raise leaving
+                raise
             self.woke = now()
+            self.is_finishing = True
             last = self._deliver({}, self.runner.finish())
         if any(last.values()):
             yield last
@@ -122,20 +151,24 @@ class Run:
             warn(f"No decision came of the source's {totals['samples']} whole samples. {cause}.")
 
     def _play(self, cycle: Cycle) -> dict[str, Chunk]:
+        self.woke = now()
+        self._is_computing = True
         try:
             results = self.runner.feed(cycle)
         except FlowemgError:
-            self._deliveries.record(cycle, {})  # so that a replay meets the same failure
+            self._outputs.record(cycle, {})  # so that a replay meets the same failure
             raise
+        finally:
+            self._is_computing = False
         return self._deliver(cycle, results)
 
     def _deliver(self, cycle: Cycle, results: dict[str, Chunk]) -> dict[str, Chunk]:
-        self._deliveries.send(cycle, results, self.woke)
+        self._outputs.send(cycle, self.woke)
         self.decisions += len(next(iter(results.values())).times)
         return results
 
     def __enter__(self) -> Self:
-        self._background = Background(self._cycles(), self.live)
+        self._background = Background(self._start(), self.live)
         return self
 
     def wait(self) -> None:
@@ -145,16 +178,23 @@ class Run:
 
     def __exit__(self, kind: object, *_: object) -> None:
         self.stop()
-        if self._background:
-            self._background.finish(quietly=kind is not None)
+        if not self._background:
+            return
+        while not self._background.has_joined(0.05):
+            if self._is_computing and not self.fast and now() > self.woke + STUCK_AFTER:
+                warn("A node has not returned, so the run's thread is left. All else is closed.")
+                self._opened.close()
+                return
+        if kind is None:
+            self._background.raise_failure()
 
     def totals(self) -> dict[str, Any]:
         """What has come in, gone out and been lost so far."""
         sources = {name: asdict(counts) for name, counts in self.runner.counts.items()}
-        for name, health in self.feed.health.items():
-            sources[name] |= asdict(health)
+        for name, status in self.feed.status.items():
+            sources[name] |= asdict(status)
         keys = "samples", "lost", "gaps", "reconnects"
-        dropped = self._deliveries.dropped
+        dropped = self._outputs.dropped
         if self._background and self._background.missed:
             dropped["iteration"] = self._background.missed
         return {
@@ -162,7 +202,32 @@ class Run:
             "decisions": self.decisions,
             "late": sum(self.runner.late.values()),
             "dropped": dropped,
-            "safe": {guard.name: guard.count for guard in self.runner.guards},
+            "safe": {fail_safe.name: fail_safe.count for fail_safe in self.runner.fail_safes},
             "sources": sources,
-            "files": [str(path) for path in self._deliveries.files],
+            "files": [str(path) for path in self._outputs.files],
         }
+
+
+def _abandon(opened: ExitStack) -> None:
+    """Close a run that never started. It counts as failed, so that it replaces no file."""
+    error = FlowemgError("the run never started.")
+    opened.__exit__(type(error), error, None)
+
+
+@contextmanager
+def _frozen_heap() -> Iterator[None]:
+    """Keep the collector off all that exists now: one pass over it takes longer than a cycle.
+
+    There is one heap, so it thaws only when the last of several runs ends.
+    """
+    token = object()
+    with _freezing:
+        _frozen_by.add(token)
+        gc.freeze()
+    try:
+        yield
+    finally:
+        with _freezing:
+            _frozen_by.remove(token)
+            if not _frozen_by:
+                gc.unfreeze()

@@ -1,66 +1,74 @@
 """Looks after one sink: its thread, its queue, and its safe value.
 
-A guard gives the safe value when the signal fails. It works on the graph's thread, so it cannot
-when the graph itself fails, hangs or falls behind. The courier does that, by the wall clock.
+A fail-safe gives the safe value when the signal fails. It works on the graph's thread, so it cannot
+when the graph itself fails, hangs or falls behind. The sink's worker does that, by the wall clock.
 """
 
 import math
+import threading
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import Self
 
 import numpy as np
 
+from ..base.clock import now
+from ..base.errors import FlowemgError, warn
+from ..engine.node import Sink
 from ..engine.streams import Chunk
-from .devices import Sink, now
 from .runner import Runner
 from .work_queue import WorkQueue
 
-PATIENCE = 0.3
+CLOSE_TIMEOUT = 0.3
 """Seconds that the end of a live or a failed run waits for a sink."""
+
+Delivery = tuple[Chunk | None, float]
+"""Rows, or None for the safe value; and the moment after which they are too old to send."""
 
 
 class SinkWorker:
     def __init__(self, sink: Sink, runner: Runner, live: bool, fast: bool) -> None:
-        self._sink, self._graph, self._live, self._fast = sink, runner.graph, live, fast
-        self._guard = runner.guard_of.get(sink.name)
-        self._is_timed = bool(self._guard) and not fast
+        self._sink, self._graph = sink, runner.graph
+        self._live, self._fast = live, fast
+        self._fail_safe = runner.fail_safe_of.get(sink.name)
+        self._is_timed = self._fail_safe is not None and not fast
         self._allowed = runner.plan.hop + runner.graph.grace if self._is_timed else math.inf
         self._due = math.inf  # when the safe value is sent, unless the graph is heard from
-        self._lag = 0.0 if live else now()  # from the rows' times to the wall clock
+        self._has_timed_out = False
+        self._offset = 0.0 if live else now()  # from the rows' times to the wall clock
         self._newest = -math.inf
-        self._stale, self._has_lapsed = 0, False
+        self._stale = 0
 
     def __enter__(self) -> Self:
         sink = self._sink
         with self._graph.error_context(sink.name, foreign=True):
             sink.open()
-        self._outbox = WorkQueue(sink.name, self._send, sink.queue, self._live, idle=self._idle)
+        self._queue = WorkQueue(sink.name, self._send, sink.queue, self._live, idle=self._idle)
         return self
 
     @property
     def dropped(self) -> int:
-        return self._outbox.dropped + self._stale
+        return self._queue.dropped + self._stale
 
     def put(self, rows: Chunk | None, began: float) -> None:
         """Take a cycle's rows, if any. `began` is when work on the cycle did."""
         due = began + self._allowed
         if rows:
             self._due = due
-            self._outbox.put((rows, due if self._live else math.inf), len(rows.times))
-        elif self._guard and not self._guard.cause and self._due < math.inf:
-            self._due = due
+            self._queue.put((rows, due if self._live else math.inf), len(rows.times))
+        elif self._fail_safe and not self._fail_safe.cause and self._due < math.inf:
+            self._due = due  # the graph is alive, and its last decision still stands
 
-    def _send(self, items: Sequence[tuple[Chunk | None, float]]) -> None:
+    def _send(self, items: Sequence[Delivery]) -> None:
         ((rows, due),) = items
         if rows is None:
             self._send_safe()
         elif now() > due:  # an old decision must not undo the safe value
             self._stale += len(rows)
         else:
-            self._has_lapsed = False
+            self._has_timed_out = False
             if not self._live:
-                self._lag = now() - rows.times.item(-1)
+                self._offset = now() - rows.times.item(-1)
             try:
                 self._hand_over(rows)
             except BaseException:
@@ -74,32 +82,48 @@ class SinkWorker:
             self._sink.send(Chunk(rows.data.copy(), rows.times.copy()))
 
     def _send_safe(self) -> None:
-        if self._guard:
-            time = max(now() - self._lag, self._newest)
-            self._hand_over(Chunk(self._guard.row, np.array([time])))
+        if self._fail_safe:
+            time = max(now() - self._offset, self._newest)
+            self._hand_over(Chunk(self._fail_safe.row, np.array([time])))
 
-    def _idle(self) -> float | None:
-        if not (self._guard and self._is_timed):
-            return None
+    def _idle(self) -> float:
+        fail_safe = self._fail_safe
+        if not (fail_safe and self._is_timed):
+            return math.inf
         if now() >= self._due:
             self._due = now() + self._allowed  # again and again, as a line or a packet can be lost
             self._send_safe()
-            if not (self._has_lapsed or self._guard.cause):
-                self._guard.report(f"the graph gave nothing fresh for {self._graph.safe_after}")
-            self._has_lapsed = True
-        return min(self._due - now(), self._allowed)
+            if not (self._has_timed_out or fail_safe.cause):
+                fail_safe.report(f"the graph gave nothing fresh for {self._graph.safe_after}")
+            self._has_timed_out = True
+        return min(self._due, now() + self._allowed)
 
-    def take_leave(self, _: object, error: BaseException | None, __: object) -> None:
-        """Have the safe value sent last. Only a fast run that went well drives nothing."""
-        if self._guard and (error or not self._fast):
+    def send_safe_last(self, _: object, error: BaseException | None, __: object) -> None:
+        """As the run ends. Only a fast run that went well was driving nothing."""
+        if self._fail_safe and (error or not self._fast):
             self._is_timed = False
-            self._outbox.put_last((None, math.inf))
+            self._queue.put_last((None, math.inf))
 
     def __exit__(self, _: object, error: BaseException | None, __: object) -> None:
-        stuck = False
+        failed = error is not None
         try:
-            stuck = not self._outbox.close(PATIENCE if self._live or error else None)
-        finally:
-            if not stuck:  # else its thread is still inside `send`
-                with self._graph.error_context(self._sink.name, foreign=True):
-                    self._sink.close(failed=error is not None)
+            has_ended = self._queue.close(CLOSE_TIMEOUT if self._live or failed else math.inf)
+        except BaseException:
+            self._close(failed=True)
+            raise
+        if has_ended:
+            return self._close(failed)
+        # `close` must not run beside `send`, and the run must not wait for ever.
+        warn(f'The sink "{self._sink.name}" is not closed yet: it is still sending.')
+        threading.Thread(target=self._close_later, args=(failed,), daemon=True).start()
+
+    def _close(self, failed: bool) -> None:
+        with self._graph.error_context(self._sink.name, foreign=True):
+            self._sink.close(failed=failed)
+
+    def _close_later(self, failed: bool) -> None:
+        self._queue.has_joined(None)
+        try:
+            self._close(failed)
+        except FlowemgError as error:
+            warn(str(error))

@@ -1,16 +1,23 @@
-"""Where samples enter a graph: every loss is found, counted, and bridged or made a gap."""
+"""Where samples enter a graph: every loss is found, counted, and bridged or made a gap.
+
+All watermarks begin here. Nodes only pass them on.
+"""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..base.errors import FlowemgError, listed
+from ..base.errors import FlowemgError, counted, listed
 from ..base.kernels import kernel
 from ..base.units import seconds
 from ..engine.node import Source
 from ..engine.streams import (
+    END,
+    MAX_STEP,
     SAME_TIME,
     Array,
     Chunk,
@@ -19,17 +26,20 @@ from ..engine.streams import (
     Gap,
     Note,
     Spec,
-    Watermark,
     as_rows,
     as_times,
 )
 from .binding import conversion
-from .health import ChannelWatch, look
+from .channel_watch import ChannelWatch
+from .signal_health import watch_channels
 
-LARGEST = 1e100
+MAX_MAGNITUDE = 1e100
 """Larger values would overflow when squared and summed, so they count as missing, like NaN."""
 SILENCE = "silence"
 """The note that a live source has sent nothing for the graph's `safe_after`."""
+STALL = "stall"
+"""The note that it has sent nothing for its own `stall`, or has gone."""
+RATE_CHECK_ROWS = 100
 
 
 @dataclass
@@ -50,195 +60,255 @@ class Counts:
     """Channels that stayed at their extremes nearly all through some time."""
 
     def __str__(self) -> str:
-        lost = f"{self.lost:,} lost" + f" ({self.bridged:,} bridged)" * bool(self.bridged)
-        gaps = f"{self.gaps} gap{'s' * (self.gaps != 1)}"
-        gaps += f" ({self.gap_seconds:.3f} s)" * bool(self.gap_seconds)
-        flat = f"; flat: {listed(self.flat)}" * bool(self.flat)
-        clipped = f"; clipped: {listed(self.clipped)}" * bool(self.clipped)
-        return f"{self.samples:,} samples, {lost}, {gaps}{flat}{clipped}"
+        text = f"{self.samples:,} samples, {self.lost:,} lost"
+        if self.bridged:
+            text += f" ({self.bridged:,} bridged)"
+        text += f", {counted(self.gaps, 'gap')}"
+        if self.gap_seconds:
+            text += f" ({self.gap_seconds:.3f} s)"
+        if self.flat:
+            text += f"; flat: {listed(self.flat)}"
+        if self.clipped:
+            text += f"; clipped: {listed(self.clipped)}"
+        return text
 
 
 @kernel(reorder=True)
 def _inspect(
-    data: Array, times: Array, last: float, period: float, state: Array, pace: Array
+    data: Array, times: Array, last: float, period: float, state: Array, schedule: Array
 ) -> int:
-    """-1 if a row is missing or unsound. Else what `look` gives: one call costs less than two."""
+    """-1 if a row is missing or invalid. Else what `watch_channels` gives, which saves a call."""
+    # Faults are added up, by index: with an `if`, or over the values, the loop is not vectorised.
     faults, values = 0, data.ravel()
-    for index in range(len(values)):  # a loop over the values themselves is not vectorised
-        faults += not abs(values[index]) < LARGEST
+    for index in range(len(values)):
+        faults += not abs(values[index]) < MAX_MAGNITUDE
     for time in times:
-        faults += not (0 < time - last < 1.5 * period or last == -math.inf)
+        faults += not (0 < time - last < MAX_STEP * period or last == -math.inf)
         last = time
-    return -1 if faults else look(data, state, pace)
+    return -1 if faults else watch_channels(data, state, schedule)
 
 
 @kernel()
-def _stamp(times: Array, start: float, first: int, rate: float) -> None:
+def _fill_times(times: Array, start: float, first: int, rate: float) -> None:
     for row in range(len(times)):
         times[row] = start + (first + row) / rate
 
 
-class SourceStage(Edge):
-    """Turns one source's raw events into clean chunks and gaps.
+@kernel()
+def _first_out_of_order(times: Array, last: float, may_repeat: bool) -> int:
+    """The first row whose time does not rise, or -1."""
+    for row in range(len(times)):
+        if not (times[row] > last or (may_repeat and times[row] == last)):
+            return row
+        last = times[row]
+    return -1
+
+
+class SourceStage:
+    """Turns one source's raw events into valid chunks and gaps on its `edge`.
 
     `given` describes what comes in, and `expected`, if the graph was trained, what must go out.
     """
 
     def __init__(self, source: Source, given: Spec, expected: Spec | None = None) -> None:
-        super().__init__()
         self.given = given
         self.spec = (expected or given).replace(name=source.name)
-        self.watch = watch = ChannelWatch(source, self.spec)
-        self.counts = Counts(flat=watch.flat, clipped=watch.clipped)
+        self.edge = Edge()
+        self.watch = ChannelWatch(source, self.spec)
+        self.counts = Counts(flat=self.watch.flat, clipped=self.watch.clipped)
         self._columns, self._factor = conversion(given, expected) if expected else (None, 1.0)
-        self._period = 1 / given.rate if given.rate and given.classes is None else 0.0
         self._rate = float(given.rate) if given.rate else None
+        # Losses are looked for only among numbers at a steady rate. All else has no period.
+        self._period = 1 / given.rate if given.rate and given.classes is None else 0.0
         self._max_gap = seconds(source.max_gap, given.rate or 1)
         self._first_times: list[float] = []
-        _stamp(np.empty(0), 0.0, 0, 1.0)  # so that no cycle need compile these
-        look(np.empty((0, 0)), watch.state, watch.pace)
+        _fill_times(np.empty(0), 0.0, 0, 1.0)  # so that no cycle need compile these
+        _first_out_of_order(np.empty(0), 0.0, False)
+        watch_channels(np.empty((0, 0)), self.watch.state, self.watch.schedule)
         self.reset()
 
     def reset(self) -> None:
-        self.horizon = -math.inf
+        self.edge.watermark = self.edge.idle_until = -math.inf
         self.newest = -math.inf
-        self.is_silent = False
+        """The time of its latest row, valid or not."""
+        self.is_silent = self._is_stalled = False
         self.watch.reset()
-        self._last: Chunk | None = None  # the latest sound chunk, unless a gap came after it
+        self._last: Chunk | None = None  # the latest valid chunk, unless a gap came after it
         self._last_time = -math.inf
-        self._unsound = 0  # rows dropped since then, and counted already
-        self._origin, self._stamped = 0.0, 0
+        self._invalid = 0  # rows dropped since then, and counted already
+        self._origin, self._next_row = 0.0, 0  # what rows pushed without times follow on from
 
-    def push(self, samples: ArrayLike, times: ArrayLike | None) -> list[Chunk | Gap]:
-        """Take a caller's array. Without times, its rows follow on from those before."""
-        data, rate = as_rows(samples, self.given), self._rate
-        if not len(data):
-            return []
-        if times is not None:
-            stamps = as_times(times, len(data))
-            if self._period and len(self._first_times) < 100:
-                self._check_pace(stamps)
-            events = self._take_chunk(Chunk(data, stamps))
-            self._origin, self._stamped = self.newest, 1
-            return events
-        if rate is None:
-            raise FlowemgError("its rows come at any time, so push needs their times.")
-        _stamp(stamps := np.empty(len(data)), self._origin, self._stamped, rate)
-        self._stamped += len(data)
-        events = self._take_chunk(Chunk(data, stamps))
-        if not self._unsound:  # the time of the next row is known, so joins need not wait for it
-            self.horizon = self._origin + self._stamped / rate - 3 * SAME_TIME
-        return events
+    @property
+    def is_idle(self) -> bool:
+        """Whether its next row may never come, so that nothing should wait for it."""
+        return self._rate is None or self._is_stalled or self.edge.watermark == math.inf
 
-    def take(self, event: Event) -> list[Chunk | Gap]:
-        if isinstance(event, Chunk):
-            self.is_silent = False
-            # Kernels are compiled for writable arrays in C order, and a reader's may be neither.
-            if not (event.data.flags.carray and event.times.flags.carray):
-                event = Chunk(event.data.copy(), event.times.copy())
-            return self._take_chunk(event) if len(event.times) else []
-        if isinstance(event, Gap):
-            return self._break_off(event.time)
-        if isinstance(event, Watermark):
-            self.horizon = max(self.horizon, event.time)
-        elif isinstance(event, Note) and event.kind == SILENCE:
-            self.is_silent = True
-        return []
+    def checked(self, samples: ArrayLike, times: ArrayLike | None) -> Chunk:
+        """A caller's array as a chunk that `push` will accept. This changes nothing.
 
-    def _take_chunk(self, chunk: Chunk) -> list[Chunk | Gap]:
+        Without times, its rows follow on from those before.
+        """
+        data = as_rows(samples, self.given)
+        if times is None or not len(data):
+            chunk = Chunk(data, np.empty(len(data)))
+            if self._rate:
+                _fill_times(chunk.times, self._origin, self._next_row, self._rate)
+            elif len(data):
+                raise FlowemgError("its rows come at any time, so push needs their times.")
+            return chunk
+        chunk = Chunk(data, as_times(times, len(data)))
+        if self._period and len(self._first_times) < RATE_CHECK_ROWS:
+            self._check_rate(self._first_times + chunk.times[:RATE_CHECK_ROWS].tolist())
+        self._check_order(chunk.times)
+        return chunk
+
+    def push(self, chunk: Chunk, is_timed: bool) -> None:
+        """Take what `checked` gave, as all the rows of this cycle."""
+        if not len(chunk.times):
+            self.edge.events = []
+            return
+        self.edge.events = self._take_rows(chunk)
+        if is_timed:
+            if len(self._first_times) < RATE_CHECK_ROWS:
+                self._first_times += chunk.times[:RATE_CHECK_ROWS].tolist()
+            self._origin, self._next_row = self.newest, 1
+        elif self._rate:
+            self._next_row += len(chunk.times)
+            if not self._invalid:  # the time of the next row is known, so joins need not wait
+                self.edge.idle_until = self._origin + self._next_row / self._rate - 3 * SAME_TIME
+
+    def take(self, events: Iterable[Event]) -> None:
+        """Take a feed's events, as all those of this cycle."""
+        self.edge.events = taken = []
+        for event in events:
+            if isinstance(event, Chunk):
+                self.is_silent = self._is_stalled = False
+                self.edge.idle_until = -math.inf
+                # Kernels are compiled for writable arrays in C order. A reader's may be neither.
+                if not (event.data.flags.carray and event.times.flags.carray):
+                    event = Chunk(event.data.copy(), event.times.copy())
+                if len(event.times):
+                    taken += self._take_rows(event)
+            elif isinstance(event, Gap):
+                taken += self._break_off(event.time)
+            elif isinstance(event, Note):
+                self.is_silent |= event.kind == SILENCE
+                self._is_stalled |= event.kind == STALL
+            elif event == END:
+                self.edge.watermark = math.inf
+
+    def _check_rate(self, times: list[float]) -> None:
+        """A caller's first times must bear out the rate: other units would pass for losses."""
+        if len(times) < RATE_CHECK_ROWS:
+            return
+        step = float(np.median(np.diff(times)))
+        if step > 0 and abs(step / self._period - 1) > 0.1:
+            raise FlowemgError(
+                f"the times give {1 / step:.4g} Hz, but the rate is {1 / self._period:g} Hz. "
+                "Give each sample's own time, in seconds."
+            )
+
+    def _check_order(self, times: Array) -> None:
+        row = _first_out_of_order(times, self.newest, not self._period)
+        if row >= 0:
+            before = times[row - 1] if row else self.newest
+            raise FlowemgError(
+                f"the time {times[row]:.6f} s does not come after the one before it "
+                f"({before:.6f} s). Give each row its own, rising time."
+            )
+
+    def _take_rows(self, chunk: Chunk) -> list[Chunk | Gap]:
         if self._columns is not None:
             chunk = Chunk(chunk.data.take(self._columns, axis=1), chunk.times)
         if self._factor != 1:
             chunk = Chunk(chunk.data * self._factor, chunk.times)
-        if self._period and not self._unsound and self._accept(chunk, self._last_time):
-            self.counts.samples += len(chunk.times)
-            self.newest = self._last_time
+        if self._period and not self._invalid and self._accept(chunk, self._last_time):
             return [chunk]
-        if self.given.classes is not None:
-            times = [self.newest, *chunk.times.tolist()]
-            if times == sorted(times):
-                self.counts.samples += len(times) - 1
-                self.newest, self.horizon = times[-1], max(self.horizon, times[-1])
-                return [chunk]
-        return self._mend(chunk)
+        self._check_order(chunk.times)
+        if self._period:
+            return self._repair(chunk)
+        self.newest = self.edge.watermark = chunk.times.item(-1)
+        if self.given.classes is None:
+            is_valid = _valid_rows(chunk)
+            self.counts.lost += int((~is_valid).sum())
+            chunk = chunk[is_valid]
+        self.counts.samples += len(chunk)
+        return [chunk] if chunk else []
 
     def _accept(self, chunk: Chunk, after: float) -> bool:
-        """Take note of rows that are sound and follow on from the time `after`, if they do."""
+        """Take note of rows that are valid and follow on from the time `after`, if they do."""
         watch, data, times = self.watch, chunk.data, chunk.times
-        row = _inspect(data, times, after, self._period, watch.state, watch.pace)
+        row = _inspect(data, times, after, self._period, watch.state, watch.schedule)
         if row < 0:
             return False
         self._last = chunk
-        self._last_time = self.horizon = times.item(-1)
+        self._last_time = self.newest = self.edge.watermark = times.item(-1)
+        self.counts.samples += len(times)
         while row < len(times):
             watch.changed(times.item(row))
-            row = look(data, watch.state, watch.pace)
+            row = watch_channels(data, watch.state, watch.schedule)
         return True
 
-    def _check_pace(self, times: Array) -> None:
-        """A caller's first times must bear out the rate: other units would pass for losses."""
-        self._first_times += times[:100].tolist()
-        if len(self._first_times) >= 100:
-            step = float(np.median(np.diff(self._first_times)))
-            if step > 0 and abs(step / self._period - 1) > 0.1:
-                raise FlowemgError(
-                    f"the times give {1 / step:.4g} Hz, but the rate is {1 / self._period:g} Hz. "
-                    "Give each sample's own time, in seconds."
-                )
-
-    def _mend(self, chunk: Chunk) -> list[Chunk | Gap]:
-        steps = np.diff(chunk.times, prepend=self.newest)
-        for row in np.flatnonzero(~(steps > 0) if self._period else ~(steps >= 0))[:1]:
-            raise FlowemgError(
-                f"the time {chunk.times[row]:.6f} s does not come after the one before it "
-                f"({chunk.times[row] - steps[row]:.6f} s). Give each row its own, rising time."
-            )
-        self.newest = chunk.times.item(-1)
-        rows = np.flatnonzero((np.abs(chunk.data) < LARGEST).all(axis=1))
-        self.counts.samples += len(rows)
-        self.counts.lost += len(chunk) - len(rows)
-        if not self._period:
-            self.horizon = max(self.horizon, self.newest)
-            return [chunk[rows]] if len(rows) else []
+    def _repair(self, chunk: Chunk) -> list[Chunk | Gap]:
+        """Take a chunk run by run: rows that are valid with none missing, or that are invalid."""
+        is_valid = _valid_rows(chunk)
+        is_cut = (np.diff(chunk.times) >= MAX_STEP * self._period) | np.diff(is_valid)
         events: list[Chunk | Gap] = []
-        breaks = (np.diff(chunk.times[rows]) >= 1.5 * self._period) | (np.diff(rows) > 1)
-        seen = 0
-        for run in np.split(rows, np.flatnonzero(breaks) + 1) if len(rows) else ():
-            self._unsound += int(run[0]) - seen
-            seen = int(run[-1]) + 1
-            piece = chunk[run[0] : seen]
-            events += [*self._cross(piece.times.item(0)), piece]
-            self._unsound = 0
-            self._accept(piece, -math.inf)
-        self._unsound += len(chunk) - seen
-        if self._unsound and not self._can_bridge(self.newest + self._period):
-            events += self._break_off(self._last_time + self._period)
-            self.horizon = self.newest
+        for start, end in pairwise([0, *(np.flatnonzero(is_cut) + 1), len(chunk)]):
+            run = chunk[start:end]
+            if is_valid[start]:
+                events += [*self._cross(run.times.item(0)), run]
+                self._invalid = 0
+                self._accept(run, -math.inf)
+            else:
+                events += self._drop(run.times)
         return events
 
-    def _missing(self, time: float) -> int:
-        """Rows between the last sound one and `time`."""
-        return max(self._unsound, int((time - self._last_time) / self._period + 0.5) - 1)
+    def _drop(self, times: Array) -> list[Chunk | Gap]:
+        """Count invalid rows. The first that makes the loss too long to bridge opens a gap."""
+        events: list[Chunk | Gap] = []
+        for count, time in enumerate(times, self._invalid + 1):
+            if self._last is None:
+                break
+            if not self._can_bridge(self._missing(time + self._period, count)):
+                events = self._break_off(float(time))
+        self._invalid += len(times)
+        self.counts.lost += len(times)
+        self.newest = times.item(-1)
+        # While the loss may yet be bridged, rows may yet be filled in from the last valid one on.
+        self.edge.watermark = self.newest if self._last is None else self._last_time
+        return events
 
-    def _can_bridge(self, time: float) -> bool:
-        return bool(self._last) and self._missing(time) * self._period < self._max_gap - SAME_TIME
+    def _missing(self, time: float, invalid: int) -> int:
+        """Rows between the last valid one and `time`."""
+        return max(invalid, int((time - self._last_time) / self._period + 0.5) - 1)
+
+    def _can_bridge(self, missing: int) -> bool:
+        return missing * self._period < self._max_gap - SAME_TIME
 
     def _cross(self, time: float) -> list[Chunk | Gap]:
-        """What stands between the last sound row and the next, at `time`."""
-        if self._last_time == -math.inf or not (missing := self._missing(time)):
+        """What stands between the last valid row and the next, at `time`."""
+        if self._last_time == -math.inf:
             return []
-        self.counts.lost += missing - self._unsound
-        if self._last and self._can_bridge(time):
+        missing = self._missing(time, self._invalid)
+        if not missing:
+            return []
+        self.counts.lost += missing - self._invalid
+        if self._last and self._can_bridge(missing):
             self.counts.bridged += missing
             # Held, not interpolated: a filled row must not depend on a later one.
             times = np.linspace(self._last_time, time, missing + 2)[1:-1]
             return [Chunk(np.repeat(self._last.data[-1:], missing, axis=0), times)]
         self.counts.gap_seconds += missing * self._period
-        return self._break_off(self._last_time + self._period)
+        return self._break_off(time)
 
     def _break_off(self, time: float) -> list[Chunk | Gap]:
         if self._period and self._last is None:
-            return []
+            return []  # it has broken off already
         self._last = None
         self.counts.gaps += 1
         return [Gap(time)]
+
+
+def _valid_rows(chunk: Chunk) -> Array:
+    return np.asarray((np.abs(chunk.data) < MAX_MAGNITUDE).all(axis=1))

@@ -2,21 +2,24 @@
 
 import os
 import re
+import warnings
+from collections import defaultdict
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from ..base.errors import FlowemgError, error_context, suggest, warn
+from ..base.errors import FlowemgError, FlowemgWarning, error_context, suggest, warn
 from ..base.params import typed
-from ..engine.graph import Graph
+from ..engine.dag import Dag
 from ..engine.node import Source
 from ..engine.registry import node_kinds
 from ..engine.streams import Spec, Stream
 from ..recordings.recording import Recording, read
-from .binding import conversion, pick_stream, source_specs
+from .binding import USUAL_SPEC, conversion, pick_stream, source_specs
 from .devices import Device
-from .feeds import Feed, LiveFeed, Playback
+from .feeds import Feed, Playback
+from .live_feed import LiveFeed
 from .runner import Runner
 
 What = str | os.PathLike[str] | Recording | Source | Stream
@@ -24,51 +27,75 @@ What = str | os.PathLike[str] | Recording | Source | Stream
 
 
 def open_feed(
-    graph: Graph, bound: What | Mapping[str, What] | None, options: Mapping[str, Any], fast: bool
+    graph: Dag, bound: What | Mapping[str, What] | None, options: Mapping[str, Any], fast: bool
 ) -> Feed:
     """The feed for a graph's sources. What is bound to no name, or to "", serves the rest."""
-    by_name = bound if isinstance(bound, Mapping) else {} if bound is None else {"": bound}
-    for name in by_name.keys() - {"", *graph.sources}:
-        with graph.error_context():
-            raise FlowemgError(f'there is no source "{name}". {suggest(name, graph.sources)}')
+    by_name = _by_name(graph, bound)
     opened: dict[str, Recording | Device] = {}
-    taken: dict[str, Stream | Device] = {}
+    devices: dict[str, Device] = {}
+    streams: dict[str, Stream] = {}
+    recordings: dict[Path, dict[str, Stream]] = defaultdict(dict)
     picks = {}
     for name, source in graph.sources.items():
         key = name if name in by_name or "" not in by_name else ""
         if key not in opened:
             opened[key] = _open(by_name.get(key, source), graph, source, options)
-        if isinstance(found := opened[key], Device):
-            taken[name] = found
+        found = opened[key]
+        if isinstance(found, Device):
+            devices[name] = found
             continue
         with graph.error_context(name):
-            own = found.run and name in found.streams
-            picks[name] = name if own else pick_stream(found.streams, source, graph.sources)
-        taken[name] = found.streams[picks[name]]
-    streams = {name: stream for name, stream in taken.items() if isinstance(stream, Stream)}
-    if len(streams) < len(taken):
+            is_its_own = found.run and name in found.streams
+            picks[name] = name if is_its_own else pick_stream(found.streams, source, graph.sources)
+        # Streams that are of no file share a time axis too, as they do when no device is there.
+        streams[name] = recordings[found.path.resolve()][name] = found.streams[picks[name]]
+    if devices:
         if fast:
             raise FlowemgError("a live device cannot be hurried. Leave out --fast.")
-        if graph.trained_on:
-            Runner(graph, source_specs(graph))  # compile first, or the devices' buffers would fill
-        return LiveFeed(graph, taken)
+        _compile(graph, streams)
+        return LiveFeed(graph, devices, list(recordings.values()))
     first, *others = opened.values()
-    if others or not isinstance(first, Recording) or not (cycles := first.cycles):
+    cycles = first.cycles if isinstance(first, Recording) and not others else None
+    if not cycles:
         return Playback(streams, fast)
     return Playback(
         streams, fast, lambda: ({n: c.get(s, ()) for n, s in picks.items()} for c in cycles())
     )
 
 
+def _by_name(graph: Dag, bound: What | Mapping[str, What] | None) -> Mapping[str, What]:
+    if bound is None:
+        return {}
+    if not isinstance(bound, Mapping):
+        return {"": bound}
+    for name in bound:
+        if name and name not in graph.sources:
+            with graph.error_context():
+                raise FlowemgError(f'there is no source "{name}". {suggest(name, graph.sources)}')
+    return bound
+
+
+def _compile(graph: Dag, streams: Mapping[str, Stream]) -> None:
+    """Compile before connecting, or the devices' buffers would fill meanwhile."""
+    if graph.trained_on:
+        Runner(graph, source_specs(graph))
+        return
+    # Kernels do not depend on the rate or the channels, so a guess will do. If the graph does not
+    # fit the guess, that is no fault of the graph's.
+    known = {name: stream.spec for name, stream in streams.items()}
+    with suppress(FlowemgError), warnings.catch_warnings(action="ignore", category=FlowemgWarning):
+        Runner(graph, source_specs(graph, given=known, assume=USUAL_SPEC))
+
+
 def open_streams(what: What, options: Mapping[str, Any]) -> Mapping[str, Stream]:
     """All the streams of a file or a simulation, where there is no graph."""
-    graph = Graph(Source(name="emg"))
+    graph = Dag(Source(name="emg"))
     if isinstance(found := _open(what, graph, graph.sources["emg"], options), Device):
         raise FlowemgError(f"{what} is a live device. Give a file, a recording or simulator:")
     return found.streams
 
 
-def _open(what: What, graph: Graph, slot: Source, options: Mapping[str, Any]) -> Recording | Device:
+def _open(what: What, graph: Dag, slot: Source, options: Mapping[str, Any]) -> Recording | Device:
     if isinstance(what, str):
         what = source_from_text(what, slot) or what
     if isinstance(what, Stream):
@@ -81,7 +108,9 @@ def _open(what: What, graph: Graph, slot: Source, options: Mapping[str, Any]) ->
         what = what.copy(name=slot.name)
         if isinstance(what, Device):
             return what
-        return Recording(Path(), what.open(graph.trained_on.get(slot.name) or slot.declared()))
+        streams = what.open(graph.trained_on.get(slot.name) or slot.declared())
+        path = what.params().get("path")  # of a node that replays a file
+        return Recording(what.folder / path if isinstance(path, str) else Path(), streams)
 
 
 def source_kinds() -> dict[str, type[Source]]:
@@ -111,7 +140,7 @@ def source_from_text(text: str, slot: Source) -> Source | None:
 
 
 def _read(
-    path: str | os.PathLike[str], graph: Graph, source: Source, options: Mapping[str, Any]
+    path: str | os.PathLike[str], graph: Dag, source: Source, options: Mapping[str, Any]
 ) -> Recording:
     expected = graph.trained_on.get(source.name) or source.declared()
     if not expected:
@@ -132,7 +161,8 @@ def _read(
     layout = {key: value for key, value in graph.read_options.items() if key not in settled}
     if layout and not _fits(recording.streams, source, expected):
         with suppress(FlowemgError):  # it may be laid out as the training files were
-            if _fits((as_trained := read(path, **(layout | given))).streams, source, expected):
+            as_trained = read(path, **(layout | given))
+            if _fits(as_trained.streams, source, expected):
                 said = ", ".join(f"{key} = {value}" for key, value in layout.items())
                 warn(f"{path}: read as the model's training files were, with {said}.")
                 return as_trained

@@ -1,9 +1,12 @@
 """The bounded queue and thread between the graph and anything slow: disk, network, display."""
 
+import math
 import threading
 from collections import deque
 from collections.abc import Callable, Sequence
 from typing import Generic, TypeVar
+
+from ..base.clock import now, wait_until
 
 Item = TypeVar("Item")
 
@@ -13,8 +16,7 @@ class WorkQueue(Generic[Item]):
 
     When `capacity` items are waiting, `put` waits too; if `live`, it drops the oldest instead.
     With a `pause`, all that came within it is delivered together; else one item at a time.
-    `idle` is called on that thread whenever nothing waits, and says in how many seconds to do so
-    again.
+    `idle` is called on that thread whenever nothing waits, and says by when to call it again.
     """
 
     def __init__(
@@ -24,13 +26,13 @@ class WorkQueue(Generic[Item]):
         capacity: int,
         live: bool,
         pause: float = 0.0,
-        idle: Callable[[], float | None] = lambda: None,
+        idle: Callable[[], float] = lambda: math.inf,
     ) -> None:
         self.dropped = 0
         """Rows that were never delivered."""
-        self._deliver, self._capacity, self._live, self._pause = deliver, capacity, live, pause
-        self._idle = idle
-        self._waiting: deque[tuple[Item, int]] = deque()
+        self._deliver, self._idle = deliver, idle
+        self._capacity, self._live, self._pause = capacity, live, pause
+        self._waiting: deque[tuple[Item, int]] = deque()  # each with its count of rows
         self._changed = threading.Condition(threading.Lock())
         self._closed = threading.Event()
         self._failure: BaseException | None = None
@@ -42,6 +44,8 @@ class WorkQueue(Generic[Item]):
             while len(self._waiting) >= self._capacity and not self._failure:
                 if self._live:
                     self.dropped += self._waiting.popleft()[1]
+                elif self._closed.is_set():
+                    return
                 else:
                     self._changed.wait()
             self._raise_failure()
@@ -54,18 +58,26 @@ class WorkQueue(Generic[Item]):
             self._waiting.append((item, 0))
             self._changed.notify_all()
 
-    def close(self, patience: float | None = None) -> bool:
-        """Deliver what is left, within any `patience` in seconds. Says whether the thread ended."""
+    def close(self, timeout: float = math.inf) -> bool:
+        """Deliver what is left within the time-out, and drop the rest. Says if the thread ended."""
         self._closed.set()
         with self._changed:
             self._changed.notify_all()
-        self._thread.join(patience)
+        wait_until(now() + timeout, self.has_joined)
         with self._changed:
             self.dropped += sum(rows for _, rows in self._waiting)
-            self._waiting = deque(pair for pair in self._waiting if not pair[1])
-        if self._waiting:
-            self._thread.join(patience)
+            self._waiting = deque((item, rows) for item, rows in self._waiting if not rows)
+            has_last = bool(self._waiting)
+        if has_last:
+            wait_until(now() + timeout, self.has_joined)
         self._raise_failure()
+        return not self._thread.is_alive()
+
+    def has_joined(self, timeout: float | None) -> bool:
+        # The garbage collector may close a forgotten run on any thread, this one included.
+        if self._thread is threading.current_thread():
+            return True
+        self._thread.join(timeout)
         return not self._thread.is_alive()
 
     def _raise_failure(self) -> None:
@@ -75,18 +87,25 @@ class WorkQueue(Generic[Item]):
     def _work(self) -> None:
         try:
             while not self._closed.is_set() or self._waiting:
-                if items := self._take(0 if self._waiting else self._idle()):
+                if not self._waiting:
+                    wait_until(self._idle(), self._has_work)
+                if items := self._take():
                     self._deliver(items)
                     if self._pause and self._live:
-                        self._closed.wait(self._pause)
+                        wait_until(now() + self._pause, self._closed.wait)
         except BaseException as error:
             with self._changed:
                 self._failure = error
                 self._changed.notify_all()
 
-    def _take(self, timeout: float | None) -> list[Item]:
+    def _has_work(self, timeout: float) -> bool:
         with self._changed:
-            self._changed.wait_for(lambda: self._waiting or self._closed.is_set(), timeout)
+            return bool(
+                self._changed.wait_for(lambda: self._waiting or self._closed.is_set(), timeout)
+            )
+
+    def _take(self) -> list[Item]:
+        with self._changed:
             count = len(self._waiting) if self._pause else min(len(self._waiting), 1)
             self._changed.notify_all()
             return [self._waiting.popleft()[0] for _ in range(count)]

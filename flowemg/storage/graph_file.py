@@ -2,16 +2,19 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import tomli_w
 
 from ..base.errors import FlowemgError, error_context, suggest
 from ..base.files import only_keys, parse_toml
 from ..base.params import checked
-from ..engine.graph import SAFE_AFTER, Graph, SafeValue
+from ..engine.dag import SAFE_AFTER, Dag, SafeValue
 from ..engine.node import Node, Source
 from ..engine.registry import node_kind, node_kinds
+
+G = TypeVar("G", bound=Dag)
+"""The class to build. The public `Graph` builds on this module, so it is handed in."""
 
 SETTINGS: Mapping[str, Any] = {
     "name": str,
@@ -23,7 +26,7 @@ SETTINGS: Mapping[str, Any] = {
 """The keys of [graph]."""
 
 
-def from_toml(text: str, origin: str = "", folder: Path = Path()) -> Graph:
+def from_toml(cls: type[G], text: str, origin: str = "", folder: Path = Path()) -> G:
     with error_context(origin):
         document = parse_toml(text)
         if "files" in document:
@@ -32,10 +35,12 @@ def from_toml(text: str, origin: str = "", folder: Path = Path()) -> Graph:
         settings, tables = document.get("graph", {}), document.get("nodes", {})
         if not isinstance(settings, dict) or not isinstance(tables, dict):
             raise FlowemgError("write [graph] once, and [nodes.NAME] for each node.")
-    return _build(settings, tables, origin, folder)
+    return _build(cls, settings, tables, origin, folder)
 
 
-def _build(settings: dict[str, Any], tables: dict[str, Any], origin: str, folder: Path) -> Graph:
+def _build(
+    cls: type[G], settings: dict[str, Any], tables: dict[str, Any], origin: str, folder: Path
+) -> G:
     prefix = f"{origin}, " if origin else ""
     with error_context(f"{prefix}[graph]"):
         only_keys(settings, SETTINGS)
@@ -51,7 +56,7 @@ def _build(settings: dict[str, Any], tables: dict[str, Any], origin: str, folder
             with error_context("input"):
                 inputs = checked(table.get("input", above), Sequence[str] | Mapping[str, str])
             wiring[name] = node, inputs
-    return Graph(wiring, origin=origin, **settings)
+    return cls(wiring, origin=origin, **settings)
 
 
 def _node(table: object) -> Node:
@@ -63,19 +68,19 @@ def _node(table: object) -> Node:
     return kind.build({key: value for key, value in table.items() if key not in ("kind", "input")})
 
 
-def settings_of(graph: Graph) -> dict[str, Any]:
+def settings_of(graph: Dag) -> dict[str, Any]:
     """The keys of [graph] that differ from their defaults."""
     settings = {
         "name": graph.name,
         "budget": graph.budget,
         "outputs": list(graph.listed_outputs),
         "safe": dict(graph.safe),
-        "safe_after": graph.safe_after != SAFE_AFTER and graph.safe_after,
+        "safe_after": None if graph.safe_after == SAFE_AFTER else graph.safe_after,
     }
     return {key: value for key, value in settings.items() if value}
 
 
-def _table(graph: Graph, name: str) -> dict[str, Any]:
+def _table(graph: Dag, name: str) -> dict[str, Any]:
     inputs, names = graph.inputs[name], list(graph.nodes)
     table: dict[str, Any] = {"kind": type(graph.nodes[name])}
     if inputs and list(inputs) != names[: names.index(name)][-1:]:
@@ -83,7 +88,7 @@ def _table(graph: Graph, name: str) -> dict[str, Any]:
     return table | graph.nodes[name].params()
 
 
-def to_toml(graph: Graph) -> str:
+def to_toml(graph: Dag) -> str:
     tables = {}
     for name, node in graph.nodes.items():
         with graph.error_context(name):
@@ -101,12 +106,11 @@ def to_toml(graph: Graph) -> str:
                         f"{param} = {value!r} cannot be saved: it is a Python object, and files "
                         "hold no pickle. Use a built-in node, or train it where it runs."
                     ) from None
-    return tomli_w.dumps(
-        ({"graph": settings_of(graph)} if settings_of(graph) else {}) | {"nodes": tables}
-    )
+    settings = settings_of(graph)
+    return tomli_w.dumps({"graph": settings, "nodes": tables} if settings else {"nodes": tables})
 
 
-def hint(graph: Graph, key: str, changes: Mapping[str, Any]) -> Any:
+def hint(graph: Dag, key: str, changes: Mapping[str, Any]) -> Any:
     """What "node.param" may be set to, once any change of that node's kind is made."""
     name, _, param = key.partition(".")
     if name not in graph.nodes:
@@ -115,11 +119,10 @@ def hint(graph: Graph, key: str, changes: Mapping[str, Any]) -> Any:
     return kind.parameters().get(param, str | Sequence[str])
 
 
-def changed(graph: Graph, changes: Mapping[str, Any]) -> Graph:
+def changed(cls: type[G], graph: Dag, changes: Mapping[str, Any]) -> G:
     """The graph with each "node.param" set to its value."""
     settings, tables = settings_of(graph), {name: _table(graph, name) for name in graph.nodes}
-    trained = [name for name, node in graph.nodes.items() if node.learned]
-    fixed = set(graph.needed(trained, training=True)) - graph.sources.keys()
+    fixed = graph.fixed
     for key, value in changes.items():
         name, _, param = key.partition(".")
         with graph.error_context():
@@ -144,8 +147,9 @@ def changed(graph: Graph, changes: Mapping[str, Any]) -> Graph:
             settings.setdefault("safe", {})[param.removeprefix("safe.")] = value
         else:
             tables.get(name, settings)[param] = value
-    twin = _build(settings, tables, graph.origin, next(iter(graph.nodes.values())).folder)
+    twin = _build(cls, settings, tables, graph.origin, next(iter(graph.nodes.values())).folder)
     twin.trained_on, twin.read_options = graph.trained_on, graph.read_options
-    for name in trained:
-        twin.nodes[name].learned = graph.nodes[name].learned
+    twin.trained_with = graph.trained_with
+    for name, node in graph.nodes.items():
+        twin.nodes[name].learned = node.learned
     return twin

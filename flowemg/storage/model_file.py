@@ -23,9 +23,10 @@ from ..base.errors import FlowemgError, error_context, suggest
 from ..base.files import os_errors, read_text, replacing
 from ..base.limits import MAX_COLUMNS, MAX_MODEL_BYTES, MAX_TEXT_BYTES, at_most
 from ..base.params import checked
-from ..engine.graph import Graph
+from ..base.units import hertz
+from ..engine.dag import Dag
 from ..engine.streams import Array, Spec
-from .graph_file import from_toml, to_toml
+from .graph_file import G, from_toml, to_toml
 
 FORMAT = 1
 _HEADER, _GRAPH = "model.json", "graph.toml"
@@ -41,13 +42,13 @@ def shipped_graphs() -> list[str]:
     return sorted(name.removesuffix(".toml") for name in names if name.endswith(".toml"))
 
 
-def load(graph: str | os.PathLike[str]) -> Graph:
+def load(cls: type[G], graph: str | os.PathLike[str]) -> G:
     """Open a graph file, a trained model, or a shipped graph by its name."""
     path = Path(graph)
     with os_errors(path, "read"):
         if not path.is_file() and str(graph) in shipped_graphs():
             shipped = files("flowemg.graphs") / f"{graph}.toml"
-            return from_toml(shipped.read_text("utf-8"), shipped.name)
+            return from_toml(cls, shipped.read_text("utf-8"), shipped.name)
         if not path.exists():
             nearby = [str(f) for end in ("toml", "flowemg") for f in path.parent.glob(f"*.{end}")]
             raise FlowemgError(
@@ -56,8 +57,8 @@ def load(graph: str | os.PathLike[str]) -> Graph:
             )
         with error_context(path):
             if is_model(path):
-                return _load_model(path)
-            return from_toml(read_text(path), str(path), path.parent)
+                return _load_model(cls, path)
+            return from_toml(cls, read_text(path), str(path), path.parent)
 
 
 def is_model(path: Path) -> bool:
@@ -70,11 +71,11 @@ def is_model(path: Path) -> bool:
     return start.startswith(b"PK") and (_HEADER.encode() in start or path.suffix == ".flowemg")
 
 
-def _load_model(path: Path) -> Graph:
+def _load_model(cls: type[G], path: Path) -> G:
     try:
         with zipfile.ZipFile(path) as archive:
             _check_sizes({entry.filename: entry.file_size for entry in archive.infolist()})
-            return _unpack(archive, path)
+            return _unpack(cls, archive, path)
     except FlowemgError:
         raise
     except MemoryError:
@@ -85,7 +86,7 @@ def _load_model(path: Path) -> Graph:
         ) from None
 
 
-def _unpack(archive: zipfile.ZipFile, path: Path) -> Graph:
+def _unpack(cls: type[G], archive: zipfile.ZipFile, path: Path) -> G:
     header = json.loads(_member(archive, _HEADER))
     if header["format"] > FORMAT:
         raise FlowemgError(
@@ -93,18 +94,20 @@ def _unpack(archive: zipfile.ZipFile, path: Path) -> Graph:
             "Upgrade flowemg."
         )
     text = _member(archive, _GRAPH)
-    graph = from_toml(text.decode(), str(path), path.parent)
+    graph = from_toml(cls, text.decode(), str(path), path.parent)
     graph.trained_on = {name: _spec(entry) for name, entry in header["sources"].items()}
     graph.read_options = dict(header["read_options"])
     digests = {_GRAPH: _digest(text)}
     for name, keys in header["learned"].items():
         graph.nodes[name].learned = learned = {}
         for key in dict.fromkeys(keys):
-            content = _member(archive, member := f"{name}/{key}.npy")
+            member = f"{name}/{key}.npy"
+            content = _member(archive, member)
             learned[key], digests[member] = _array(content, member), _digest(content)
     # Kernels check no bounds, so arrays must never meet a graph that they were not learned for.
     if "checksum" in header and header.pop("checksum") != _checksum(header, digests):
         raise ValueError("it was changed after it was saved")
+    graph.mark_trained()
     return graph
 
 
@@ -137,7 +140,8 @@ def _holds_nan(array: Array) -> bool:
 
 def _spec(entry: Mapping[str, Any]) -> Spec:
     if entry["classes"] is not None:
-        return Spec(None, classes=tuple(checked(entry["classes"], Sequence[str])))
+        rate = None if entry["rate"] is None else hertz(entry["rate"])
+        return Spec(rate, classes=tuple(checked(entry["classes"], Sequence[str])))
     return Spec.of(entry["rate"], entry["channels"], checked(entry["unit"], str | None))
 
 
@@ -156,8 +160,9 @@ def _checksum(header: Mapping[str, Any], digests: Mapping[str, str]) -> str:
     return _digest(json.dumps([header, digests], sort_keys=True).encode())
 
 
-def save(graph: Graph, path: str | os.PathLike[str]) -> None:
+def save(graph: Dag, path: str | os.PathLike[str]) -> None:
     text = to_toml(graph)
+    graph.check_unchanged()
     if Path(path).suffix.lower() == ".toml":
         if graph.trained_on:
             raise FlowemgError(
@@ -175,7 +180,7 @@ def save(graph: Graph, path: str | os.PathLike[str]) -> None:
             archive.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED)
 
 
-def _members(graph: Graph, text: str) -> dict[str, bytes]:
+def _members(graph: Dag, text: str) -> dict[str, bytes]:
     learned = {name: node.learned for name, node in graph.nodes.items() if node.learned}
     members = {_GRAPH: text.encode()}
     for name, arrays in learned.items():
@@ -205,5 +210,6 @@ def _npy(array: Array, key: str) -> bytes:
             f'what it learned as "{key}" holds NaN. Look for flat channels or extreme values in '
             "the training data."
         )
-    np.save(buffer := io.BytesIO(), array, allow_pickle=False)
+    buffer = io.BytesIO()
+    np.save(buffer, array, allow_pickle=False)
     return buffer.getvalue()

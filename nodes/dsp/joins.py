@@ -49,9 +49,9 @@ class Align(Node):
     """
 
     wait: Duration = "100 ms"
-    """How long a row waits. What comes later applies from the next row, and is counted."""
+    """How long a row waits, but no less than an input's `max_gap`. What comes later is counted."""
     missing: float = 0.0
-    """The value of an input before its first row, and during its gaps."""
+    """The value of an input before its first row, and once its next row is overdue."""
 
     @property
     def patience(self) -> float:
@@ -107,9 +107,10 @@ class Labels(Node):
 
 
 def _side_by_side(kind: str, specs: Sequence[Spec]) -> Spec:
-    for spec in (spec for spec in specs if spec.form != "numbers"):
-        fix = "Put a features node after it." if spec.window else "For markers, use labels."
-        raise FlowemgError(f'{kind} takes numbers, but "{spec.name}" gives {spec.form}. {fix}')
+    for spec in specs:
+        if spec.form != "numbers":
+            fix = "Put a features node after it." if spec.window else "For markers, use labels."
+            raise FlowemgError(f'{kind} takes numbers, but "{spec.name}" gives {spec.form}. {fix}')
     return specs[0].replace(
         channels=_unique_names(specs),
         unit=specs[0].unit if all(spec.unit == specs[0].unit for spec in specs) else None,

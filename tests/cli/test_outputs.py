@@ -23,7 +23,7 @@ def here(lab, request, tmp_path, monkeypatch):
     (tmp_path / "mine.py").write_text("import flowemg\nclass Same(flowemg.Node): ...\n")
     (tmp_path / "link").symlink_to("me.flowemg")
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(training, "TrialRunner", None)
+    monkeypatch.setattr(training, "TrialStreams", None)
     return tmp_path
 
 

@@ -102,7 +102,7 @@ def test_python_and_toml_convert_both_ways():
     assert twin.inputs["concatenate"] == ("features", "features_2")
     assert [repr(node) for node in twin.nodes.values()] == [repr(n) for n in graph.nodes.values()]
     assert (twin.name, twin.budget, twin.outputs) == ("both", "30 ms", ("smooth", "ridge"))
-    assert twin.targets("ridge") == ("gain",)
+    assert twin.targets["ridge"] == (("gain", True),)
     assert list(twin.sources) == ["emg"]
 
 

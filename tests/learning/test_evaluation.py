@@ -107,7 +107,7 @@ def test_folds_share_their_features_and_let_go_of_their_own_rows():
             scaled.append(weakref.ref(rows := chunk.data.copy()))
             return Chunk(rows, chunk.times)
 
-    After.__module__ = "flowemg.nodes"  # or the engine would keep copies of its rows
+    After.passes_conformance = True  # or the engine would keep copies of its rows
 
     def count(*_):
         alive.append(sum(rows() is not None for rows in scaled))

@@ -128,7 +128,9 @@ def test_regression_metrics_equal_scikit_learns():
 
 def test_onset_delay_and_changes_on_a_worked_example():
     truth, decided = "rrrrggggggggggrrrrgggggg", "rrrrrgrgggggggggrrrrrggg"
-    rows = [np.array(list(text), object) for text in (decided, truth)]
+    rows = [
+        np.array([{"r": "rest", "g": "grip"}[c] for c in text], object) for text in (decided, truth)
+    ]
     scores = classification([Prediction(np.arange(24) / 10, *rows, {})])
     assert scores["onset_delay_ms"] == pytest.approx(300)
     assert scores["onsets_found"] == 0.5

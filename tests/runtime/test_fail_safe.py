@@ -145,7 +145,7 @@ def test_chunking_never_matters(sizes, faults):
     assert list(parts[0].data) == list(whole[0].data)
     assert np.allclose(parts[0].times, whole[0].times, rtol=0, atol=1e-9)
     assert (np.diff(whole[0].times) > 0).all()
-    assert parts[1].guards[0].count == whole[1].guards[0].count
+    assert parts[1].fail_safes[0].count == whole[1].fail_safes[0].count
 
 
 def lapse(model, **described):

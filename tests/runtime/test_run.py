@@ -95,7 +95,7 @@ def test_a_full_buffer_drops_the_oldest_and_counts_them():
     while run.totals()["samples"] < 100:
         next(cycles)
     send(100, 1100)
-    until(lambda: run.feed.health["emg"].dropped == 900)
+    until(lambda: run.feed.status["emg"].dropped == 900)
     assert next(cycles)["emg"].data[0, 0] == 1000
     cycles.close()
     assert run.totals()["lost"] == 900

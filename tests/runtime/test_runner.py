@@ -106,7 +106,7 @@ def test_a_late_input_is_waited_for_then_left_behind_and_counted():
     runner = joined(Spec.of(100, 1))
     first = runner.push({"a": RAMP[:300], "b": RAMP[:5]})["beside"]
     assert first.times[-1] == pytest.approx(0.199)
-    assert first.data[-1, 1] == 4
+    assert first.data[49, 1] == 4 and np.isnan(first.data[50:, 1]).all()
     second = runner.push({"b": RAMP[5:30]})["beside"]
     assert (second.times[0], second.data[0, 1], len(second)) == (pytest.approx(0.2), 20, 100)
     assert runner.late == {"beside": 15}

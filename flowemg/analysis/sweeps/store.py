@@ -11,7 +11,7 @@ import numpy as np
 from ...base.errors import FlowemgError
 from ...base.files import replacing
 from ...datasets.dataset import Dataset, Split
-from ...engine.graph import Graph
+from ...graph import Graph
 from .work import Row
 from .workers import node_files
 

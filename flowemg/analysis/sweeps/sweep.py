@@ -14,9 +14,9 @@ import numpy as np
 
 from ...base.errors import FlowemgError, warn
 from ...datasets.dataset import Dataset, Split
-from ...engine.graph import Graph
+from ...graph import Graph
 from ...learning.evaluation import scored_by, summary
-from ...learning.splits import folds, settled
+from ...learning.splits import folds, person_field, settled
 from ...learning.training import Progress
 from .ranking import Sweep, Variant, Winner, chosen_by_others, ranked
 from .store import Store, identity
@@ -83,20 +83,23 @@ def sweep(
             choices = [found[best].params for best in np.argmin(losses, axis=0)]
             winner = _chosen_in_training(graph, parts[0], choices, pool)
     failed = [(params, errors[key]) for key, params in variants.items() if key in errors]
-    return Sweep(ranked(found, metric, "subject" in dataset.fields), failed, metric, winner, split)
+    return Sweep(
+        ranked(found, metric, bool(person_field(dataset, split))), failed, metric, winner, split
+    )
 
 
 def _parts(dataset: Dataset, split: Split) -> list[Part]:
     """A part for each of the split's groups, unless a subject's trials are in several."""
-    every, field = folds(dataset, split), scored_by(dataset, split)
+    every = folds(dataset, split)
+    field, person = scored_by(dataset, split), person_field(dataset, split)
     groups = [list(group) for _, group in groupby(every, key=lambda fold: fold.group)]
     people = [
         {t.fields.get(field) for fold in group for t in (*fold.train.trials, *fold.test.trials)}
         for group in groups
     ]
     if len(groups) > 1 and sum(map(len, people)) == len(set().union(*people)):
-        return [Part(number, group, field, False) for number, group in enumerate(groups)]
-    return [Part(0, every, field, not every[0].halved)]
+        return [Part(number, group, field, person, False) for number, group in enumerate(groups)]
+    return [Part(0, every, field, person, not every[0].halved)]
 
 
 def _unbuildable(graph: Graph, variants: Mapping[str, Params]) -> dict[str, str]:

@@ -8,7 +8,8 @@ from typing import Any
 
 from ...base.errors import FlowemgError
 from ...base.params import checked, typed
-from ...engine.graph import Graph, node_of
+from ...engine.dag import node_of
+from ...graph import Graph
 from ...storage import graph_file
 from ..channels import selecting
 

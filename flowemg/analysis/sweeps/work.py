@@ -10,12 +10,12 @@ import numpy as np
 
 from ...base.errors import FlowemgError
 from ...datasets.dataset import Dataset
-from ...engine.graph import Graph
-from ...engine.streams import Chunk, Event, Watermark, gather
+from ...engine.streams import Chunk, Event, gather
+from ...graph import Graph
 from ...learning.cache import Cache
 from ...learning.evaluation import Results, main_metric, summary, validation_loss
 from ...learning.splits import Fold, validation
-from ...learning.trial_runner import TrialRunner
+from ...learning.trial_streams import TrialStreams
 from .variants import Params, as_json, branching_points, built
 
 TIMED_PARTS, TIMED_CYCLES = 3, 80
@@ -41,6 +41,7 @@ class Part:
     folds: Sequence[Fold]
     scored_by: str
     """The field whose values get a score each."""
+    person: str
     validated: bool
     """Whether variants are also scored inside each fold's training trials."""
 
@@ -72,7 +73,7 @@ class Part:
         results = Results()
         for fold in self.folds:
             model = results.add(graph, fold, cache)
-        scores = results.scores(self.scored_by)
+        scores = results.scores(self.scored_by, self.person)
         ranked_by = main_metric(results.targets, summary(scores.values()))
         shared: Row = {"ranked_by": ranked_by, "delay_ms": None, "compute_us": None}
         if self.number < TIMED_PARTS:
@@ -89,12 +90,12 @@ class Part:
         results, cache = Results(), Cache(most_bytes=CACHE_BYTES)
         for fold, params in zip(self.folds, choices, strict=True):
             results.add(built(graph, params), fold, cache)
-        yield results.scores(self.scored_by)
+        yield results.scores(self.scored_by, self.person)
 
 
 def _costs(model: Graph, data: Dataset, cache: Cache) -> tuple[float, float]:
     """The delay in ms, and the median µs of a cycle over the start of a trial."""
-    reader, runner, signals = TrialRunner(model, data, cache), model.runner(), {}
+    reader, runner, signals = TrialStreams(model, data, cache), model.runner(), {}
     for name, source in model.sources.items():
         reader.add(source)
         signals[name] = gather(reader.events(data.trials[0], [name])[0], reader.plan.specs[name])
@@ -112,4 +113,4 @@ def _costs(model: Graph, data: Dataset, cache: Cache) -> tuple[float, float]:
 
 def _between(signals: Mapping[str, Chunk], start: float, end: float) -> dict[str, list[Event]]:
     due = {n: rows[slice(*rows.times.searchsorted([start, end]))] for n, rows in signals.items()}
-    return {name: [*[rows] * bool(rows), Watermark(end)] for name, rows in due.items()}
+    return {name: [rows] for name, rows in due.items()}

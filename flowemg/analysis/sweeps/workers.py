@@ -11,7 +11,8 @@ from pathlib import Path
 from typing import Any
 
 from ...base.errors import FlowemgError, needs_extra
-from ...engine.registry import local_nodes, node_kinds
+from ...engine.registry import node_kinds
+from ...storage.local_nodes import local_nodes
 
 PATIENCE = 10
 """Seconds to wait for a scheduler, and then for its first worker."""

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from ...base.errors import FlowemgError
-from ...engine.graph import node_of
+from ...engine.dag import node_of
 from ...engine.streams import Chunk, Spec, Stream
-from ...latency.cycle import budget_of, pacer, upstream
+from ...latency.cycle import budget_of, pacer
 from ...runtime.run import Run
 from ...runtime.runner import Runner
 
@@ -63,13 +63,13 @@ def lay_out(run: Run) -> tuple[Layout, dict[str, Stream | str]]:
             if (spec.form, len(spec.channels)) == (specs[output].form, len(specs[output].channels)):
                 roles[truth] = key = f".{truth}"  # no node can have this name
                 specs[key], references[key] = spec, reference
-    deciders = map(node_of, upstream(plan, roles["decision"])) if "decision" in roles else ()
+    deciders = map(node_of, plan.leading(roles["decision"])) if "decision" in roles else ()
     decider = next((name for name in deciders if f"{name}.probabilities" in plan.specs), None)
     layout = Layout(
         name=graph.name,
         inputs={name: list(map(node_of, read)) for name, read in plan.inputs.items()},
         specs=specs,
-        source=upstream(plan)[-1],
+        source=plan.leading(graph.outputs[0])[-1],
         roles=roles,
         pacer=pacer(plan),
         decider=decider,
@@ -83,12 +83,12 @@ def lay_out(run: Run) -> tuple[Layout, dict[str, Stream | str]]:
 def _reference(run: Run, output: str) -> Stream | str | None:
     """The target of the last model on the way to an output, if this run has it."""
     plan, graph = run.runner.plan, run.runner.graph
-    behind = map(node_of, upstream(plan, output))
-    learned = ((name, target) for name in behind for target in graph.targets(name))
-    model, target = next(learned, ("", ""))
-    if not target:
+    behind = map(node_of, plan.leading(output))
+    learned = [target for name in behind for target in graph.targets[name]]
+    if not learned:
         return None
-    if not graph.is_branch(target, model):
+    target, is_node = learned[0]
+    if not is_node:
         return run.played_beside(target)
     if target in plan.nodes:
         return target

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from ...base.clock import now
 from ...drawing.diagram import draw_graph
-from ...nodes.dsp.quality import assess
-from ...runtime.devices import now
+from ...runtime.signal_health import assess
 from .layout import Layout, Update
 from .traces import SPAN, Trace, spectrum
 

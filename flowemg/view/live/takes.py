@@ -14,11 +14,9 @@ import numpy as np
 from ...base.errors import FlowemgError, warn
 from ...base.files import os_errors
 from ...engine.streams import Chunk, Spec
-from ...recordings.recorder import Recorder
 from ...runtime.feeds import Cycle
-from ...runtime.outputs import DISK_PAUSE, LIVE_DISK_CYCLES, Results
+from ...runtime.outputs import RecordingQueue, latest_results
 from ...runtime.run import Run
-from ...runtime.work_queue import WorkQueue
 
 Show = Callable[[str, dict[str, Any] | None], None]
 LONGEST_MARKER = 80
@@ -31,11 +29,10 @@ class Takes:
         self.folders: list[str] = []
         self._run, self._show = run, show
         sources, outputs = run.feed.specs, run.runner.outputs
-        self._outputs = {name: spec for name, spec in outputs.items() if name not in sources}
         self._stream = "markers"
         while self._stream in (*sources, *outputs):
             self._stream = f"page_{self._stream}"
-        self._outbox: WorkQueue[tuple[Cycle, Results]] | None = None
+        self._queue: RecordingQueue | None = None
         self._newest: Chunk | None = None
         self._marked = -math.inf
         self._stack, self._lock = ExitStack(), threading.Lock()
@@ -45,20 +42,18 @@ class Takes:
     def add(self, cycle: Cycle, signal: Chunk | None) -> None:
         """`signal` is the main source's rows, whose times the markers take."""
         self._newest = signal or self._newest
-        if not (outbox := self._outbox):
+        queue = self._queue  # another thread may stop the take meanwhile
+        if not queue:
             return
-        chunks = [e for events in cycle.values() for e in events if isinstance(e, Chunk)]
-        latest = self._run.runner.latest
-        results = {name: rows for name in self._outputs if (rows := latest(name))}
         try:
-            outbox.put((cycle, results), sum(map(len, chunks)))
+            queue.put(cycle, latest_results(self._run.runner))
         except FlowemgError:
             self.obey({"action": "stop"})
 
     def obey(self, command: Mapping[str, Any]) -> None:
         with self._lock:
             try:
-                match command.get("action"), bool(self._outbox):
+                match command.get("action"), bool(self._queue):
                     case "start", False if not self._closed:
                         self._start()
                     case "mark", True:
@@ -80,32 +75,28 @@ class Takes:
         with os_errors(stem, "write"):
             folder = next(name for name in names if not name.exists()).resolve()
         sources = {**self._run.feed.specs, self._stream: Spec(None, classes=(), name=self._stream)}
-        recorder = Recorder(folder, self._run.runner.graph, sources, self._outputs)
-        self._stack.enter_context(recorder)
-        self._outbox = WorkQueue("take", recorder.write, LIVE_DISK_CYCLES, True, DISK_PAUSE)
+        self._queue = RecordingQueue(self._stack, folder, self._run.runner, sources, live=True)
         self._markers = 0
         self.folders.append(str(folder))
         self._say(f"Recording to {folder}")
 
     def _mark(self, text: str) -> None:
-        if not (self._outbox and self._newest):
+        if not (self._queue and self._newest):
             return self._say("There is no signal to mark yet.")
         self._markers += 1
         self._marked = max(self._newest.times.item(-1), self._marked + 1e-6)  # times must rise
         text = "".join(filter(str.isprintable, text)).strip()[:LONGEST_MARKER]
         text = text or f"marker {self._markers}"
         marker = Chunk(np.array([text], object), np.array([self._marked]))
-        self._outbox.put(({self._stream: [marker]}, {}), 1)
+        self._queue.put({self._stream: [marker]}, {})
         self._say(f'Marked "{text}" in {self.folders[-1]}')
 
     def _stop(self) -> None:
-        outbox, self._outbox = self._outbox, None
-        with self._stack:
-            if outbox:
-                outbox.close()
-        if outbox and (lost := outbox.dropped):
+        queue, self._queue = self._queue, None
+        self._stack.close()
+        if queue and (lost := queue.dropped):
             raise FlowemgError(f"{self.folders[-1]}: the disk was too slow for {lost:,} rows.")
         self._say(f"Saved {self.folders[-1]}")
 
     def _say(self, text: str) -> None:
-        self._show("recording", {"active": bool(self._outbox), "text": text})
+        self._show("recording", {"active": bool(self._queue), "text": text})

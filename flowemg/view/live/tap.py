@@ -1,16 +1,16 @@
 """Collects a run's cycles for the live view, at the least cost to the engine's thread."""
 
-from collections.abc import Callable, Sequence
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...base.clock import now
 from ...base.errors import FlowemgError, warn
+from ...engine.executor import Interval
 from ...engine.streams import Array, Chunk, Spec, Stream, gather
-from ...latency.cycle import computed
-from ...latency.timing import Span, timing
-from ...runtime.devices import now
+from ...recordings.cursor import Cursor
 from ...runtime.feeds import Cycle
 from ...runtime.run import Run
 from ...runtime.runner import Runner
@@ -27,27 +27,29 @@ class Glimpse(NamedTuple):
     tap: "Tap"
     rows: dict[str, Chunk | None]
     cycle: float | None
-    spans: Sequence[Span]
+    spans: Sequence[Interval]
     confidences: Array | None
 
 
 class Tap:
-    """`after` and `close` are called on the engine's thread, and `digest` on the outbox's."""
+    """`after` and `close` are called on the engine's thread, and `digest` on the work queue's."""
 
     def __init__(self, run: Run, put: Callable[[Glimpse, int], None], show: Show) -> None:
         self.layout, references = lay_out(run)
         self.takes = Takes(run, show)
         self._run, self._put = run, put
         self._always: dict[str, str] = {}
-        self._followers: dict[str, _Follower] = {}
+        self._references: dict[str, Cursor] = {}
         for key in (self.layout.source, *self.layout.roles.values()):
             if isinstance(origin := references.get(key, key), Stream):
-                self._followers[key] = _Follower(origin)
+                self._references[key] = Cursor(
+                    Stream(origin.spec, partial(_until_unreadable, origin))
+                )
             else:
                 self._always[key] = origin
         self._read = self._always
-        self._timing = ExitStack()
-        self._spans: list[Span] | None = None
+        self._timers = run.runner.executor.timers
+        self._spans: list[Interval] | None = None
         self._timing_due = self._confidence_due = self._health_due = 0.0
         if decider := self.layout.decider:
             # Compiles now what would otherwise hold up the first cycles.
@@ -56,7 +58,7 @@ class Tap:
     def after(self, cycle: Cycle, delivered: float) -> None:
         run, latest = self._run, self._run.runner.latest
         length, spans, confidences = None, None, None
-        if decided := computed(run.runner, self.layout.pacer):
+        if decided := run.runner.computed(self.layout.pacer):
             if not run.fast:  # else nothing is ever due
                 time = decided.times.item(0)
                 due = time if run.live else run.feed.arrival(time)
@@ -71,7 +73,8 @@ class Tap:
         self._put(Glimpse(self, rows, length, spans or (), confidences), 1)
 
     def close(self) -> None:
-        self._timing.close()
+        if self._spans is not None:
+            self._timers.remove(self._spans.append)
         self.takes.close()
 
     def _confidences(self) -> Array | None:
@@ -85,15 +88,15 @@ class Tap:
         except (AttributeError, IndexError):  # a gap has reset it since its last row
             return None
 
-    def _time_steps(self, time: float) -> list[Span] | None:
+    def _time_steps(self, time: float) -> list[Interval] | None:
         """Now and then, time each step from one decision to the next, and return what it took."""
         spans, self._spans = self._spans, None
         if spans is not None:
-            self._timing.close()
+            self._timers.remove(spans.append)
             self._timing_due = time + TIMING_EVERY
         elif time > self._timing_due:
             self._spans = []
-            self._timing.enter_context(timing(self._run.runner.steps, self._spans.append))
+            self._timers.append(self._spans.append)
         return spans
 
     def digest(self, glimpses: Sequence[Glimpse], wanted: Sequence[str]) -> Update:
@@ -105,9 +108,10 @@ class Tap:
             if pieces:
                 rows[key] = gather(pieces, specs[key])
         played = rows.get(self.layout.source)
-        for key, follower in self._followers.items():
-            if played and (truth := follower.until(played.times.item(-1))):
-                rows[key] = truth
+        for key, cursor in self._references.items():
+            pieces = cursor.until(played.times.item(-1)) if played else []
+            if pieces:
+                rows[key] = gather(pieces, specs[key])
         if now() > self._health_due:
             sources, self._health_due = self._run.totals()["sources"], now() + HEALTH_EVERY
         confidences = [g.confidences for g in glimpses if g.confidences is not None]
@@ -119,12 +123,12 @@ class Tap:
             sources,
             [
                 {"name": g.name, "value": g.value, "cause": g.cause, "count": g.count}
-                for g in self._run.runner.guards
+                for g in self._run.runner.fail_safes
             ],
         )
 
 
-def _costs(spans: Sequence[Span]) -> dict[str, float]:
+def _costs(spans: Sequence[Interval]) -> dict[str, float]:
     costs: dict[str, float] = {}
     for name, start, end in spans:
         costs[name] = costs.get(name, 0) + end - start
@@ -141,23 +145,8 @@ def _flat(chunk: Chunk, spec: Spec) -> Chunk:
     return Chunk(chunk.data[:, -new:].reshape(times.size, -1), times.ravel())
 
 
-class _Follower:
-    """Reads a stream in step with the run."""
-
-    def __init__(self, stream: Stream) -> None:
-        self._spec, self._chunks = stream.spec, filter(None, stream.chunks())
-        self._ahead = self._next()
-
-    def _next(self) -> Chunk | None:
-        try:
-            return next(self._chunks, None)
-        except FlowemgError as error:  # the run itself does not need this stream
-            warn(f"The view's reference ends here: {error}")
-            return None
-
-    def until(self, time: float) -> Chunk:
-        pieces = []
-        while self._ahead and (count := int(self._ahead.times.searchsorted(time, "right"))):
-            pieces.append(self._ahead[:count])
-            self._ahead = self._ahead[count:] or self._next()
-        return gather(pieces, self._spec)
+def _until_unreadable(stream: Stream) -> Iterator[Chunk]:
+    try:
+        yield from stream.chunks()
+    except FlowemgError as error:  # the run itself does not need this stream
+        warn(f"The view's reference ends here: {error}")

@@ -60,7 +60,7 @@ class Viewer:
             self._server.communicate()
             raise FlowemgError(greeting["error"])
         self.url, self.pid = greeting["url"], self._server.pid
-        self._outbox = WorkQueue("viewer", self._send, WAITING_CYCLES, live=True, pause=PAUSE)
+        self._queue = WorkQueue("viewer", self._send, WAITING_CYCLES, live=True, pause=PAUSE)
         self._listener = threading.Thread(target=self._listen, name="flowemg page", daemon=True)
         self._listener.start()
         return self
@@ -68,7 +68,7 @@ class Viewer:
     def __exit__(self, *_: object) -> None:
         self._closing = True
         try:
-            self._outbox.close(patience=1)
+            self._queue.close(timeout=1)
         finally:
             self._server.kill()
             self._server.wait()
@@ -79,12 +79,12 @@ class Viewer:
 
     def watch(self, run: Run) -> None:
         """Show a paced run from now on. Call it before the run is played."""
-        run.observer = self._tap = Tap(run, self._outbox.put, self.show)
+        run.observer = self._tap = Tap(run, self._queue.put, self.show)
 
     def show(self, topic: str, state: dict[str, Any] | None) -> None:
         """Give a panel its state, also in pages that open later. None hides the panel."""
         self._unsent[topic] = json.dumps(state)  # not in the outbox, which may drop things
-        self._outbox.put(None, 0)
+        self._queue.put(None, 0)
 
     def commands(self, topic: str) -> list[dict[str, Any]]:
         """Take what a panel has sent."""

@@ -6,7 +6,7 @@ from scipy import signal
 
 from flowemg import FlowemgError, Graph
 from flowemg.nodes import Input, Quality
-from flowemg.nodes.dsp.quality import assess
+from flowemg.runtime.signal_health import assess
 
 FAULTS = ["good", "flat", "clipped", "mains hum", "noisy", "noisy", "good", "good", "good"]
 

@@ -10,9 +10,9 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
 from flowemg import FlowemgError, Spec
 from flowemg.nodes import Simulator
-from flowemg.nodes.dsp.quality import assess
 from flowemg.nodes.sources.limb import Limb
 from flowemg.nodes.sources.scripts import MUSCLES, Activity
+from flowemg.runtime.signal_health import assess
 
 
 def simulate(stream="emg", duration="6 s", **params):
