@@ -117,7 +117,8 @@ class RepeatableChannels(Node):
             )
         scores = np.array([np.mean(classes, axis=0) for classes in by_subject.values()])
         amplitude, shape, weighted = scores.mean(axis=0)
-        spread = scores[:, 2].std(axis=0, ddof=int(len(scores) > 1))
+        ddof = 1 if len(scores) > 1 else 0  # so that a single subject gives 0, not NaN
+        spread = scores[:, 2].std(axis=0, ddof=ddof)
         names = training.specs[0].channels
         ranking = np.argsort(spread - weighted, kind="stable").tolist()
         leaders = [next(c for c in ranking if c in group) for group in self._groups]

@@ -19,7 +19,8 @@ def find_columns(wanted: Sequence[str | int], spec: Spec) -> Array:
             fix = f"Positions run from 1 to {len(names)}."
         else:
             found = [column for column, name in enumerate(names) if name == item]
-            found = found or [c for c, name in enumerate(names) if fnmatchcase(name, item)]
+            if not found:  # an exact name comes first, since it may itself hold "*" or "["
+                found = [column for column, name in enumerate(names) if fnmatchcase(name, item)]
             fix = "" if found else suggest(item, names)
         if not found:
             raise FlowemgError(f'"{spec.name}" has no channel "{item}". {fix}')

@@ -36,7 +36,10 @@ class Onset(MovingAverage):
 
     def setup(self, spec: Spec) -> Spec:
         smoothed = super().setup(spec).delayed("filter", 1 / spec.regular_rate)
-        self._energy_spec = smoothed.numbers(spec.channels, spec.unit and f"{spec.unit}²")
+        unit = spec.unit
+        if unit:
+            unit = f"{unit}²"
+        self._energy_spec = smoothed.numbers(spec.channels, unit)
         if self.learned:
             level, spread = stored(self, "rest", 2, len(spec.channels))
             self._thresholds = level + np.outer([1, 0.5], self.deviations * spread)
@@ -52,7 +55,10 @@ class Onset(MovingAverage):
             energy = self._averaged_energy(trial.inputs[0])
             keep = np.isfinite(energy).all(axis=1) & (np.arange(len(energy)) > len(self._ring))
             for labels in trial.targets:
-                keep &= labels.dtype == object and np.array([is_rest(name) for name in labels])
+                if labels.dtype == object:
+                    keep &= np.array([is_rest(name) for name in labels])
+                else:  # a target of numbers marks no row as rest
+                    keep[:] = False
             resting.append(energy[keep])
         if len(rest := np.concatenate(resting)) < 2 * len(self._ring):
             raise FlowemgError(
@@ -92,7 +98,9 @@ def _teager_kaiser(rows: Array, last: Array, seen: int, out: Array) -> None:
 
 @kernel()
 def _switch(energy: Array, thresholds: Array, unready: int, active: Array, out: Array) -> None:
+    """`thresholds` has a row for turning on, then one for turning off."""
     for row in range(len(energy)):
         for c in range(energy.shape[1]):
-            above = row >= unready and energy[row, c] > thresholds[int(active[c]), c]
+            threshold = thresholds[1, c] if active[c] else thresholds[0, c]
+            above = row >= unready and energy[row, c] > threshold
             out[row, c] = active[c] = 1.0 if above else 0.0

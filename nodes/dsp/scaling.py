@@ -45,14 +45,24 @@ class Normalize(Node):
 def _normalize(rows: Array, method: int, out: Array) -> None:
     for index in range(len(rows)):
         row = rows[index]
-        origin = row.min() if method == RANGE else row.mean() if method == ZSCORE else 0.0
+        if method == RANGE:
+            origin = row.min()
+        elif method == ZSCORE:
+            origin = row.mean()
+        else:
+            origin = 0.0
         total = largest = squares = 0.0
         for value in row:
             size = abs(value - origin)
             total, largest, squares = total + size, max(largest, size), squares + size * size
-        scale = total if method == SUM else largest
-        if method in (NORM, ZSCORE):
-            scale = np.sqrt(squares / (len(row) if method == ZSCORE else 1))
+        if method == SUM:
+            scale = total
+        elif method == NORM:
+            scale = np.sqrt(squares)
+        elif method == ZSCORE:
+            scale = np.sqrt(squares / len(row))
+        else:
+            scale = largest
         flat = scale <= 1e-12 * abs(origin) and not np.isnan(total)  # equal but for rounding
         for column in range(len(row)):
             out[index, column] = 0.0 if flat else (row[column] - origin) / scale
@@ -81,9 +91,7 @@ class PercentMvc(Node):
 
     def fit(self, training: TrainingSet) -> Mapping[str, Array]:
         if training.specs[0].unit == "%MVC":
-            return {
-                "mvc": np.full(len(training.specs[0].channels) if self.per_channel else (), 100.0)
-            }
+            return {"mvc": np.full(self._learned_shape(training.specs[0]), 100.0)}
         rows = training.rows()
         sizes = np.abs(rows) if self.per_channel else np.linalg.norm(rows, axis=1)
         largest = sizes.max(axis=0, initial=0, where=np.isfinite(sizes))
@@ -100,7 +108,7 @@ class PercentMvc(Node):
     def setup(self, spec: Spec) -> Spec:
         mvc = np.asarray(100 if self.mvc is None else self.mvc, float)
         if self.trainable and self.learned:
-            mvc = stored(self, "mvc", *[len(spec.channels)] * self.per_channel)
+            mvc = stored(self, "mvc", *self._learned_shape(spec))
         if mvc.ndim and len(mvc) != len(spec.channels) and not spec.provisional:
             raise FlowemgError(
                 f'mvc lists {len(mvc)}, but "{spec.name}" gives {spec}. Give one value for each '
@@ -112,6 +120,9 @@ class PercentMvc(Node):
             self.notes["mvc"] = found if self.learned else "training will take the largest value"
         self._factor = 100 / mvc
         return spec.replace(unit="%MVC")
+
+    def _learned_shape(self, spec: Spec) -> tuple[int, ...]:
+        return (len(spec.channels),) if self.per_channel else ()
 
     def process(self, chunk: Chunk) -> Chunk:
         return Chunk(chunk.data * self._factor, chunk.times)

@@ -133,6 +133,7 @@ def _add_terms(
             elif term == STEP:
                 for i in range(width):
                     state[into, feature, i] += abs(x[now + i] - x[last + i])
+            # The counts add truth values, and use & for "and", since a branch would be slower.
             elif term == LARGE_STEP:
                 for i in range(width):
                     state[into, feature, i] += abs(x[now + i] - x[last + i]) > threshold

@@ -103,7 +103,12 @@ def _adapt(
         best, odds = scores[row].argmax(), 0.0
         for k in range(len(bias)):
             odds += np.exp(scores[row, k] - scores[row, best])
-        pupil = taught[row] if len(taught) else best if odds * threshold <= 1 else -1
+        if len(taught):
+            pupil = taught[row]
+        elif odds * threshold <= 1:  # the best class's probability is 1 / odds
+            pupil = best
+        else:
+            pupil = -1
         if pupil < 0 or not np.isfinite(odds):  # one NaN would spoil a mean for good
             continue
         for i in range(width):

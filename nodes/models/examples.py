@@ -115,7 +115,7 @@ def varies(rows: Array, spread: Array) -> Array:
 def standardising(columns: Array) -> tuple[Array, Array, Array]:
     """Each column's mean, standard deviation, and the inverse of that. A flat one's are both 0."""
     spread = columns.std(axis=0)
-    spread = spread * varies(columns, spread)
+    spread = np.where(varies(columns, spread), spread, 0.0)
     gain = np.divide(1, spread, out=np.zeros_like(spread), where=spread > 0)
     return columns.mean(axis=0), spread, gain
 

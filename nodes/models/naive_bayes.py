@@ -35,7 +35,7 @@ class NaiveBayes(Classifier):
         priors = np.log(np.bincount(targets)) if self.priors == "observed" else 0.0
         return {
             "means": np.array([each.mean(axis=0) for each in classes]),
-            "weights": used / (2 * variances),
+            "weights": np.where(used, 1 / (2 * variances), 0.0),
             "bias": priors - np.log(variances).sum(axis=1) / 2,
         }
 

@@ -58,7 +58,7 @@ class RandomForest(Classifier):
             "children": np.where(leaf, 0, children + roots.repeat(sizes)[:, None]),
             "features": features,
             "thresholds": np.concatenate([tree.threshold for tree in trees]) / gain[features],
-            "shares": np.vstack([tree.value[:, 0] for tree in trees]) * leaf,
+            "shares": np.where(leaf, np.vstack([tree.value[:, 0] for tree in trees]), 0.0),
         }
 
     def load(self, inputs: int, outputs: int) -> None:

@@ -171,7 +171,9 @@ def _count_wins(margins: Array, wins: Array) -> None:
         for first in range(count):
             for second in range(first + 1, count):
                 margin = margins[row, pair]
-                wins[row, first if margin > 0 else second] += 1 if np.isfinite(margin) else np.nan
+                winner = first if margin > 0 else second
+                # A NaN among the wins leaves the row with no label.
+                wins[row, winner] += 1 if np.isfinite(margin) else np.nan
                 pair += 1
 
 

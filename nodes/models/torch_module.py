@@ -51,14 +51,15 @@ class Network:
         wanted = torch.tensor(targets, dtype=torch.int64 if classifies else self._dtype)
         loss_of = nn.functional.cross_entropy if classifies else nn.functional.mse_loss
         self._module.train()
-        worst: float | None = None
+        max_loss: float | None = None
         with self._seeded(), torch.enable_grad():
             for _ in range(epochs):
                 # Even batches, since a last one of a single row would break batch normalisation.
                 for part in torch.randperm(len(rows)).tensor_split(max(len(rows) // batch, 1)):
                     loss = loss_of(self._forward(rows[part.numpy()]), wanted[part])
-                    worst = worst or 1e6 * max(loss.item(), 1)
-                    if not loss.item() < worst:
+                    if max_loss is None:
+                        max_loss = 1e6 * max(loss.item(), 1)
+                    if not loss.item() < max_loss:  # or NaN
                         raise FlowemgError(
                             "training diverged. Lower learning_rate, or put standardize before it."
                         )

@@ -71,7 +71,9 @@ class LslOut(Sink):
     def send(self, chunk: Chunk) -> None:
         if self._shift is None:
             age = now() - chunk.times.item(-1)
-            self._shift = lsl_clock_lead() + age * (abs(age) > LIVE_WITHIN)
+            self._shift = lsl_clock_lead()
+            if abs(age) > LIVE_WITHIN:
+                self._shift += age
         rows = chunk.data if self._spec.classes is None else chunk.data.tolist()
         self._outlet.push_chunk(rows, (chunk.times + self._shift).tolist())
         work = len(chunk) / ROWS_PER_SECOND + chunk.data.size / VALUES_PER_SECOND

@@ -59,7 +59,9 @@ class SerialOut(Sink):
         if self.commands is not None and spec.classes is None:
             raise FlowemgError(f'commands are for classes, but "{spec.name}" is {spec}. Drop them.')
         if spec.classes and not spec.provisional:
-            for name in sorted((self.commands or {}).keys() - {*spec.classes, REJECTED}):
+            unknown = (self.commands or {}).keys() - {*spec.classes, REJECTED}
+            if unknown:
+                name = min(unknown)
                 raise FlowemgError(f'commands: no class is "{name}". {suggest(name, spec.classes)}')
         return spec
 
@@ -125,9 +127,10 @@ class SerialOut(Sink):
             if not port.shared:  # some boards stop when no one reads what they print
                 port.discard_input()
             if lines:
-                port.write(
-                    "".join(f"{x}{self.end}" for x in [""] * self._cut_short + lines).encode()
-                )
+                text = "".join(line + self.end for line in lines)
+                if self._cut_short:  # end the broken line, or it would run into the next
+                    text = self.end + text
+                port.write(text.encode())
                 self._last, self._trouble, self._cut_short = lines[-1], "", False
         except TimeoutError:
             self._last, self._cut_short = None, True

@@ -49,11 +49,15 @@ class Ble(ByteDevice):
 
     @classmethod
     def discover(cls, seconds: float) -> Mapping[str, str]:
-        others = (advert for advert in scan(seconds) if myo.SERVICE not in advert.services)
-        return {
-            f"{cls.kind}:{other.address}": str(other) + ", Nordic UART" * (UART in other.services)
-            for other in others
-        }
+        found = {}
+        for advert in scan(seconds):
+            if myo.SERVICE in advert.services:  # the myo source lists those
+                continue
+            description = str(advert)
+            if UART in advert.services:
+                description += ", Nordic UART"
+            found[f"{cls.kind}:{advert.address}"] = description
+        return found
 
 
 class _BlePort:

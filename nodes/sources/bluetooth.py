@@ -205,12 +205,18 @@ def _call(
             if (await asyncio.wait([task], timeout=POLL_SECONDS))[0]:
                 return task.result()
         task.cancel()
-        task.add_done_callback(lambda _: task.cancelled() or task.exception())  # of no interest
+        task.add_done_callback(_ignore_error)
         await asyncio.wait([task], timeout=POLL_SECONDS)  # lets it call off a scan or a connection
         raise TimeoutError
 
     with _explained():
         return asyncio.run_coroutine_threadsafe(watch(), _radio().loop).result()
+
+
+def _ignore_error(task: asyncio.Task[Any]) -> None:
+    """asyncio would log an exception that was never retrieved."""
+    if not task.cancelled():
+        task.exception()
 
 
 @contextmanager

@@ -78,7 +78,7 @@ class Brainflow(Device):
         while not stop.is_set():
             with suppress(TimeoutError):
                 return opening.result(READ_PATIENCE)
-        opening.add_done_callback(lambda done: None if done.exception() else done.result().close())
+        opening.add_done_callback(_close_if_opened)
         raise UnavailableError("the run ended before it was ready.")
 
     def _open(self, board: int, params: Any, opening: Future[Link]) -> None:
@@ -96,6 +96,11 @@ class Brainflow(Device):
             )
         except Exception as error:
             opening.set_exception(error)
+
+
+def _close_if_opened(opening: Future[Link]) -> None:
+    if not opening.exception():
+        opening.result().close()
 
 
 class _BoardLink(Link):

@@ -51,7 +51,7 @@ class Limb:
         charge = take.random(len(self._muscle))
         for piece in script:
             excess = piece.drive[:, self._muscle] - self._threshold
-            per_second = (excess > 0) * np.minimum(8 + 35 * excess, 35)
+            per_second = np.where(excess > 0, np.minimum(8 + 35 * excess, 35), 0.0)
             # A unit fires whenever its charge passes a whole number. Uneven steps make the
             # intervals vary by about a fifth, as real ones do.
             steps = per_second / TICK_RATE * take.uniform(0, 2, excess.shape)

@@ -57,7 +57,11 @@ class Lsl(Device):
         return self.kind, self.stream, self.type, self.source_id, self.markers
 
     def connect(self, expected: Spec | None, stop: threading.Event) -> Link:
-        form = "labels" if self.markers else expected.form if expected else None
+        form: str | None = None
+        if self.markers:
+            form = "labels"
+        elif expected:
+            form = expected.form
         resolver, deadline = load_pylsl().ContinuousResolver(), now() + SEARCH
         while now() < deadline and not stop.wait(0.02):
             if self._found and self._matching(resolver.results(), form):
@@ -85,13 +89,17 @@ class Lsl(Device):
             fitting = [s for s in named if s.type().casefold() == self.type.casefold()]
         else:
             fitting = [s for s in named if _is_markers(s) == (form == "labels")]
-        return fitting or (named if name or self.source_id else [])
+        if not fitting and (name or self.source_id):  # then type and form only settle a tie
+            return named
+        return fitting
 
     def _wanted(self, form: str | None) -> str:
         terms = {"name": self._found or self.stream, "source id": self.source_id}
         said = " and ".join(f'the {term} "{value}"' for term, value in terms.items() if value)
-        if said or self.type:
-            return f"with {said}" if said else f'of the type "{self.type}"'
+        if said:
+            return f"with {said}"
+        if self.type:
+            return f'of the type "{self.type}"'
         return "of markers" if form == "labels" else "of numbers"
 
     @classmethod
@@ -99,8 +107,9 @@ class Lsl(Device):
         seen = load_pylsl().resolve_streams(seconds)
         names, found = Counter(info.name() for info in seen), {}
         for info in sorted(seen, key=_described):
-            by_id = names[info.name()] > 1 and info.source_id()
-            text = f"{cls.kind}:{info.name()}" + f",source_id={info.source_id()}" * bool(by_id)
+            text = f"{cls.kind}:{info.name()}"
+            if names[info.name()] > 1 and info.source_id():
+                text += f",source_id={info.source_id()}"
             found[text] = _described(info)
         return found
 
@@ -229,8 +238,13 @@ def _labels(data: Array) -> Array:
 def _described(info: Any) -> str:
     # Not as a Spec: other people's streams, such as video, may be past its limits.
     count, rate = info.channel_count(), info.nominal_srate()
-    numbers = f"{count} channel{'s' * (count != 1)} " + (f"at {rate:g} Hz" if rate else "as events")
-    what = "markers" if _is_markers(info) else numbers
+    channels = "1 channel" if count == 1 else f"{count} channels"
+    if _is_markers(info):
+        what = "markers"
+    elif rate:
+        what = f"{channels} at {rate:g} Hz"
+    else:
+        what = f"{channels} as events"
     return f'{info.type() or "no type"}, {what}, source id "{info.source_id()}", {info.hostname()}'
 
 

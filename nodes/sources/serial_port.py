@@ -100,7 +100,10 @@ class SerialPort:
         port = self._line.serial
         with self._using(self._line.reading):
             first: bytes = port.read(1)
-            return first and first + port.read(port.in_waiting)
+            if not first:
+                return b""
+            rest: bytes = port.read(port.in_waiting)
+            return first + rest
 
     def write(self, data: bytes) -> None:
         """Raises TimeoutError if the device does not take it all in time."""

@@ -52,7 +52,8 @@ class Framed(Protocol):
                 if not self._bears_out(proof, state):
                     count = None
             if count is None:
-                at += state is None  # having lost the place, look afresh from this very byte
+                if state is None:  # else the place is just lost: look afresh from this very byte
+                    at += 1
                 state = None
             else:
                 frames.append(frame)
@@ -84,4 +85,6 @@ def integers(parts: Array, signed: bool) -> Array:
     """The integers whose bytes, most significant first, lie along the last axis."""
     width = parts.shape[-1]
     whole: Array = parts @ 256.0 ** np.arange(width - 1, -1, -1)
-    return whole - 256.0**width * (parts[..., 0] > 127) if signed else whole
+    if signed:  # two's complement
+        return np.where(parts[..., 0] > 127, whole - 256.0**width, whole)
+    return whole

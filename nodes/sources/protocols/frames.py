@@ -122,7 +122,7 @@ class Frames(Framed):
         self._checksum = slice(end, end + checksum_bytes)
         self.size = self._checksum.stop + len(self._footer)
         self.check_bits = 8 * (len(self._sync) + checksum_bytes + len(self._footer))
-        if not self._sync + self._footer:
+        if not self._sync and not self._footer:
             raise FlowemgError("frame: nothing marks where one begins. Add its sync or its footer.")
 
     def check(self, frame: bytes) -> int | None:
