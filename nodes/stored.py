@@ -1,6 +1,7 @@
 """The way in which every node reads what it has learned.
 
 A model file may hold anything, and kernels check no bounds, so `setup` takes each array from here.
+It may be the very array in `learned`, which all runs share, so a node copies it before changing it.
 """
 
 import numpy as np

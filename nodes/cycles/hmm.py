@@ -88,10 +88,11 @@ class Hmm(Decider):
         names = sorted(
             {*(training.specs[0].classes or ()), *training.rows()} - {NO_LABEL, REJECTED}
         )
-        self._index = {name: index for index, name in enumerate(names)}
+        symbol_index = {name: index for index, name in enumerate(names)}
         sequences = defaultdict(list)
         for symbols, labels in self._sequences(training):
-            sequences[labels[len(labels) // 2]].append(self._indices(symbols))
+            middle_label = labels[len(labels) // 2]
+            sequences[middle_label].append(_indices(symbols, symbol_index))
         if len(classes := sorted(sequences)) < 2:
             found = "a cycle start" if len(training.specs) > 1 else "a sequence"
             raise FlowemgError(
@@ -124,16 +125,13 @@ class Hmm(Decider):
                     part = run[first : first + self._length]
                     yield symbols[part], labels[part]
 
-    def _indices(self, symbols: Array) -> Array:
-        return np.array([self._index.get(symbol, -1) for symbol in symbols.tolist()], np.intp)
-
     def reset(self) -> None:
         self._cycle, self._totals = np.array([np.nan, 0.0]), np.zeros(len(self._classes))
         self._beliefs = np.zeros((len(self._classes), self.states))
         self._recent, self._seen = np.zeros(self._length, np.intp), 0
 
     def process(self, chunk: Chunk, cycles: Chunk | None = None) -> Chunk:
-        symbols = self._indices(chunk.data)
+        symbols = _indices(chunk.data, self._index)
         self._scores = scores = np.empty((len(symbols), len(self._classes)))
         self._best = best = np.empty(len(symbols), np.intp)
         if cycles is None:
@@ -151,3 +149,8 @@ class Hmm(Decider):
 
     def probabilities(self) -> Array:
         return softmax(self._scores)
+
+
+def _indices(symbols: Array, index: Mapping[str, int]) -> Array:
+    """With -1 for a symbol that is missing or unknown."""
+    return np.array([index.get(symbol, -1) for symbol in symbols.tolist()], np.intp)

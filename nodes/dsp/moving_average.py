@@ -17,11 +17,12 @@ class MovingAverage(Node):
     """How far back the mean reaches. The delay is half of this."""
 
     def setup(self, spec: Spec) -> Spec:
-        count = rows_kept(self, "length", spec)
-        self._ring = np.empty((count, len(spec.channels)))
-        return spec.delayed("smoothing", (count - 1) / 2 / spec.regular_rate)
+        self._count = rows_kept(self, "length", spec)
+        self._width = len(spec.channels)
+        return spec.delayed("smoothing", (self._count - 1) / 2 / spec.regular_rate)
 
     def reset(self) -> None:
+        self._ring = np.empty((self._count, self._width))  # no row is read before it is written
         self._seen = 0
 
     def process(self, chunk: Chunk) -> Chunk:

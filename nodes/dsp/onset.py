@@ -51,16 +51,17 @@ class Onset(MovingAverage):
     def fit(self, training: TrainingSet) -> Mapping[str, Array]:
         resting = []
         for trial in training.trials:
-            self.reset()
+            self.reset()  # each trial goes through the same arithmetic as a run
             energy = self._averaged_energy(trial.inputs[0])
-            keep = np.isfinite(energy).all(axis=1) & (np.arange(len(energy)) > len(self._ring))
+            keep = np.isfinite(energy).all(axis=1) & (np.arange(len(energy)) > self._count)
             for labels in trial.targets:
                 if labels.dtype == object:
                     keep &= np.array([is_rest(name) for name in labels])
                 else:  # a target of numbers marks no row as rest
                     keep[:] = False
             resting.append(energy[keep])
-        if len(rest := np.concatenate(resting)) < 2 * len(self._ring):
+        rest = np.concatenate(resting)
+        if len(rest) < 2 * self._count:
             raise FlowemgError(
                 "the training data has too little rest to learn a threshold from. Record a class "
                 'named rest, neutral or no motion, or set target = "" and train on rest alone.'
@@ -70,11 +71,12 @@ class Onset(MovingAverage):
 
     def reset(self) -> None:
         super().reset()
-        self._last = np.zeros((2, self._ring.shape[1]))
-        self._active = np.zeros(self._ring.shape[1])
+        self._last = np.zeros((2, self._width))
+        self._active = np.zeros(self._width)
 
     def process(self, chunk: Chunk) -> Chunk:
-        unready = len(self._ring) + 1 - self._seen
+        # The first two samples have no energy, and the average must have left them behind.
+        unready = self._count + 1 - self._seen
         self._energy = energy = self._averaged_energy(chunk)
         _switch(energy, self._thresholds, unready, self._active, out := np.empty(energy.shape))
         return Chunk(out, chunk.times)

@@ -37,6 +37,7 @@ class AdaptiveLda(Lda):
         self._step = 1 / self.samples("memory", spec)
         self._settle = seconds(self.settle, spec.rate) - 1e-7
         self._indices = {name: index for index, name in enumerate(self._classes)} | {NO_LABEL: -1}
+        # These two outlast a gap, so `reset` cannot be what makes them.
         self._warned = False
         self._state: tuple[Array, ...] = ()
         if self.learned:
@@ -46,6 +47,7 @@ class AdaptiveLda(Lda):
     def reset(self) -> None:
         self._label, self._since = NO_LABEL, -np.inf
         if not (self.keeps_adapted and self._state):
+            # Copies, since `_adapt` writes into them and `learned` must stay as trained.
             self._state = self._means.copy(), self._weights.copy(), self._bias.copy()
 
     def adapted(self) -> Mapping[str, Array]:

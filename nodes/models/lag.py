@@ -65,7 +65,7 @@ class Lag(Node):
         self._reach = rows_kept(self, "reach", spec, least=0)
         delay = stored(self, "delay").item() if self.learned else 0.0
         require_sound(0 <= delay * spec.regular_rate < self._reach + 0.5, "delay")
-        self._ring = np.empty((round(delay * spec.regular_rate) + 1, len(spec.channels)))
+        self._ring_shape = round(delay * spec.regular_rate) + 1, len(spec.channels)
         if self.learned:
             self.notes["lag"] = f"{1000 * stored(self, 'lag'):g} ms, learned"
         return spec.delayed("alignment", delay) if delay else spec
@@ -88,6 +88,7 @@ class Lag(Node):
         }
 
     def reset(self) -> None:
+        self._ring = np.empty(self._ring_shape)  # no row is read before it is written
         self._seen = 0
 
     def process(self, chunk: Chunk) -> Chunk:

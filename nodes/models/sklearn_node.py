@@ -72,19 +72,20 @@ class Sklearn(Decider):
         from sklearn.base import clone
 
         rows, targets = self._examples(training)
-        held = np.empty((), object)
         with warnings.catch_warnings(record=True, action="always") as caught:
             try:
-                held[()] = self._fitted = clone(self.estimator).fit(rows, targets)
+                fitted = clone(self.estimator).fit(rows, targets)
             except (ValueError, TypeError) as error:
                 raise FlowemgError(f"{self.estimator!r} could not be fitted: {error}") from None
         for message in dict.fromkeys(str(warning.message) for warning in caught):
             warn(f'in fitting "{self.name}": {message}')
+        held = np.empty((), object)  # np.array would take a pipeline for a sequence
+        held[()] = fitted
         if self._role == "classifier":
-            return {"estimator": held, "classes": np.array(self._fitted.classes_, str)}
+            return {"estimator": held, "classes": np.array(fitted.classes_, str)}
         if self._role == "regressor":
             return {"estimator": held, **describe_axes(training.target_specs[0])}
-        names = [f"{self.name}{n + 1}" for n in range(self._numbers(rows[:1]).shape[1])]
+        names = [f"{self.name}{n + 1}" for n in range(self._numbers(fitted, rows[:1]).shape[1])]
         return {"estimator": held, **describe_axes(Spec.of(None, names))}
 
     def _examples(self, training: TrainingSet) -> tuple[Array, Array | None]:
@@ -103,30 +104,32 @@ class Sklearn(Decider):
         self._known = known = np.asarray(np.isfinite(chunk.data).all(axis=1))
         self._rows = rows = np.where(known[:, None], chunk.data, 0.0)
         if self._role != "classifier":
-            return Chunk(self._blanked(self._numbers(rows)), chunk.times)
-        best = [self._classes.index(label) for label in self._call("predict", rows)]
+            return Chunk(self._blanked(self._numbers(self._fitted, rows)), chunk.times)
+        best = [self._classes.index(label) for label in _call(self._fitted, "predict", rows)]
         self._best = np.where(known, best, -1)
         return Chunk(self._labels[self._best], chunk.times)
 
     def probabilities(self) -> Array:
         count = len(self._classes)
         if hasattr(self._fitted, "predict_proba"):
-            return self._blanked(self._call("predict_proba", self._rows))
+            return self._blanked(_call(self._fitted, "predict_proba", self._rows))
         if hasattr(self._fitted, "decision_function"):
-            scores = self._call("decision_function", self._rows)
-            if scores.ndim == 1:
+            scores = _call(self._fitted, "decision_function", self._rows)
+            if scores.ndim == 1:  # of two classes it scores only the second
                 scores = np.column_stack([np.zeros(len(scores)), scores])
             if scores.shape[1] == count:
                 return self._blanked(softmax(np.ascontiguousarray(scores, float)))
         return self._blanked(np.eye(count)[self._best])
 
-    def _call(self, method: str, rows: Array) -> Array:
-        result = getattr(self._fitted, method)(rows)
-        return np.asarray(result.toarray() if hasattr(result, "toarray") else result)
-
-    def _numbers(self, rows: Array) -> Array:
+    def _numbers(self, fitted: Any, rows: Array) -> Array:
         method = "predict" if self._role == "regressor" else "transform"
-        return self._call(method, rows).reshape(len(rows), -1)
+        return _call(fitted, method, rows).reshape(len(rows), -1)
 
     def _blanked(self, result: Array) -> Array:
         return np.ascontiguousarray(np.where(self._known[:, None], result, np.nan), float)
+
+
+def _call(fitted: Any, method: str, rows: Array) -> Array:
+    """The method's result as a dense array, though a transformer may give a sparse one."""
+    result = getattr(fitted, method)(rows)
+    return np.asarray(result.toarray() if hasattr(result, "toarray") else result)

@@ -119,6 +119,7 @@ class Torch(Decider):
                 f"each of {', '.join(names)}. Give its last layer {len(names)} outputs."
             )
         rows = examples.rows.reshape(-1, *spec.blank().shape[1:])
+        # The network is `setup`'s own copy of the module, so training leaves the parameter alone.
         state = self._network.train(rows, targets, self.epochs, self.batch, self.learning_rate)
         return learned | {STATE + key: array for key, array in state.items()}
 
