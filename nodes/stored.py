@@ -28,7 +28,7 @@ def stored_names(node: Node, key: str) -> tuple[str, ...]:
     if not node.learned:
         return ()
     names = tuple(_shaped(node, key, "U", (None,)).tolist())
-    require_sound(0 < len(names) == len(set(names)), key)
+    require_sound(len(names) > 0 and len(set(names)) == len(names), key)
     return names
 
 
@@ -45,7 +45,8 @@ def require_sound(condition: object, key: str) -> None:
 
 
 def _shaped(node: Node, key: str, kind: str, shape: tuple[int | None, ...]) -> Array:
-    array = np.asarray(node.learned.get(key))
+    array = np.asarray(node.learned.get(key))  # a missing key gives dtype object, which is refused
     require_sound(array.dtype.kind == kind and array.ndim == len(shape), key)
-    require_sound(all(n in (None, m) for n, m in zip(shape, array.shape, strict=True)), key)
+    for wanted, found in zip(shape, array.shape, strict=True):
+        require_sound(wanted is None or wanted == found, key)
     return array

@@ -93,7 +93,8 @@ class Hmm(Decider):
         for symbols, labels in self._sequences(training):
             middle_label = labels[len(labels) // 2]
             sequences[middle_label].append(_indices(symbols, symbol_index))
-        if len(classes := sorted(sequences)) < 2:
+        classes = sorted(sequences)
+        if len(classes) < 2:
             found = "a cycle start" if len(training.specs) > 1 else "a sequence"
             raise FlowemgError(
                 f"it needs two classes or more with {found} in the training data, but found "
@@ -103,7 +104,7 @@ class Hmm(Decider):
             warn(f"Not learned, as no sequence has the class: {', '.join(sorted(missing))}.")
         start = left_to_right(self.states, len(names))
         models = [baum_welch(start, sequences[name], self.epochs, self.floor) for name in classes]
-        stacked = dict(zip(Model._fields, map(np.array, zip(*models, strict=True)), strict=True))
+        stacked = {part: np.array([getattr(m, part) for m in models]) for part in Model._fields}
         return {"classes": np.array(classes), "symbols": np.array(names), **stacked}
 
     def _sequences(self, training: TrainingSet) -> Iterator[tuple[Array, Array]]:
@@ -115,12 +116,12 @@ class Hmm(Decider):
             if len(trial.inputs) > 1:
                 starts = trial.inputs[1].times
                 for rows in cycles_in(times, starts, spec):
-                    if (early := times[rows] - starts[rows] < span - SLACK).any():
+                    early = times[rows] - starts[rows] < span - SLACK
+                    if early.any():
                         yield symbols[rows][early], labels[rows][early]
                 continue
-            for run in np.split(
-                np.arange(len(times)), np.flatnonzero(labels[1:] != labels[:-1]) + 1
-            ):
+            changes = np.flatnonzero(labels[1:] != labels[:-1]) + 1
+            for run in np.split(np.arange(len(times)), changes):
                 for first in range(0, max(len(run) - self._length, 0) + 1, hop):
                     part = run[first : first + self._length]
                     yield symbols[part], labels[part]

@@ -60,8 +60,10 @@ class Speed(Node):
         rest = rows[resting[targets]].mean(axis=0) if resting.any() else np.zeros(rows.shape[1])
         weights = np.zeros((len(classes), rows.shape[1]))
         for index in np.flatnonzero(~resting).tolist():
-            pattern = (own := rows[targets == index]).mean(axis=0)
-            if (top := np.percentile((own - rest) @ pattern, self.percentile)) > 0:
+            own = rows[targets == index]
+            pattern = own.mean(axis=0)
+            top = np.percentile((own - rest) @ pattern, self.percentile)
+            if top > 0:
                 weights[index] = pattern / top
             else:
                 warn(f'"{classes[index]}" is no stronger than rest, so its speed is always 0.')

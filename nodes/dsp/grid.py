@@ -43,8 +43,11 @@ class GridFilter(Node):
             return spec
         channel_at, mask = self._layout(spec), MASKS[self.method]
         steps = [step if self.along == "columns" else step[::-1] for step in mask]
-        around = ([(r + down, c + right) for down, right in steps] for r, c in channel_at)
-        taps = [[channel_at[p] for p in ps] for ps in around if all(p in channel_at for p in ps)]
+        taps = []  # for each output the channels under the mask, which begins with its own
+        for row, column in channel_at:
+            places = [(row + down, column + right) for down, right in steps]
+            if all(place in channel_at for place in places):
+                taps.append([channel_at[place] for place in places])
         if not taps:
             raise FlowemgError(
                 f"no electrode of a {self.rows} × {self.columns} grid has the neighbours that "

@@ -58,7 +58,8 @@ class Resample(Node):
     """The delay, in samples at the lower rate. Less is sooner, but lets more aliasing through."""
 
     def setup(self, spec: Spec) -> Spec:
-        self._old, self._new = old, new = spec.regular_rate, _new_rate(self, spec)
+        self._old = old = spec.regular_rate
+        self._new = new = _new_rate(self, spec)
         if new == old:
             return spec
         lower = min(old, new)

@@ -20,7 +20,8 @@ MAX_PAIRED = 1024
 
 
 def _known(name: str) -> None:
-    if (key := name.lower()) not in FEATURES and key not in GROUPS:
+    key = name.lower()
+    if key not in FEATURES and key not in GROUPS:
         raise FlowemgError(f'there is no feature "{name}". {suggest(key, [*FEATURES, *GROUPS])}')
 
 

@@ -81,10 +81,10 @@ def _slide(
     _add_terms(window, 0, REACH if blocks else length, recipes, state, total)
     for feature in range(len(recipes)):
         first, divisor, root = int(recipes[feature, 0]), recipes[feature, 3], recipes[feature, 4]
+        # Fold the lanes that lie side by side onto the first `channels` of them.
         for lane in range(state.shape[2] - channels - 1, -1, -1):
-            state[total, feature, np.uintp(lane)] += state[
-                total, feature, np.uintp(lane + channels)
-            ]
+            here, beside = np.uintp(lane), np.uintp(lane + channels)
+            state[total, feature, here] += state[total, feature, beside]
         for channel in range(channels):
             value = state[total, feature, channel] / divisor
             out[row, np.uintp(first + channel)] = math.sqrt(value) if root else value

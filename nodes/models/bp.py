@@ -58,7 +58,8 @@ class Networks(Node):
             raise self.error(problem, "hidden", 12)
 
     def load(self, inputs: int, outputs: int) -> None:
-        self._sizes = np.array(sizes := [inputs, *self.hidden, outputs], np.int64)
+        sizes = [inputs, *self.hidden, outputs]
+        self._sizes = np.array(sizes, np.int64)
         groups = 1 + len(self._groups)
         self._weights = stored(self, "weights", groups, self.networks, _parameters(sizes))
 
@@ -167,7 +168,8 @@ class BpRegressor(Networks, Regressor):
         everything = np.ones(len(examples.rows), bool)
         if not self.by:
             return self.train(examples, examples.targets, [everything])
-        if (form := examples.training.target_specs[1].form) != "labels":
+        form = examples.training.target_specs[1].form
+        if form != "labels":
             raise self.error(f"by must name labels, not {form}.", "by", "label")
         labels = examples.training.target(1)
         classes = sorted(set(labels))

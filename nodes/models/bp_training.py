@@ -62,7 +62,7 @@ class Perceptron(torch.nn.Module):
         """A loss's derivative by each parameter, from its (row, output) derivatives."""
         parts: list[Tensor] = []
         for inputs, deltas in self._backwards(activations, slopes):
-            parts[:0] = (deltas.T @ inputs).ravel(), deltas.sum(dim=0)
+            parts = [(deltas.T @ inputs).ravel(), deltas.sum(dim=0), *parts]
         return torch.cat(parts)
 
     def jacobian(self, activations: Sequence[Tensor], output: int) -> Tensor:
@@ -71,7 +71,7 @@ class Perceptron(torch.nn.Module):
         slopes[:, output] = 1
         parts: list[Tensor] = []
         for inputs, deltas in self._backwards(activations, slopes):
-            parts[:0] = (deltas[:, :, None] * inputs[:, None, :]).flatten(1), deltas
+            parts = [(deltas[:, :, None] * inputs[:, None, :]).flatten(1), deltas, *parts]
         return torch.cat(parts, dim=1)
 
     def _backwards(
@@ -139,8 +139,10 @@ def levenberg_marquardt(problem: Problem, epochs: int) -> None:
         while True:
             factor, failed = torch.linalg.cholesky_ex(curvature + damping * identity)
             moved = vector - torch.cholesky_solve(gradient[:, None], factor)[:, 0]
-            if not failed and (lower := problem.move_to(moved)) < loss:
-                break
+            if not failed:
+                lower = problem.move_to(moved)
+                if lower < loss:
+                    break
             damping *= 4
             if damping > MAX_DAMPING:
                 problem.move_to(vector)

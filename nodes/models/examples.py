@@ -65,7 +65,8 @@ def require_target(training: TrainingSet, form: str) -> None:
     """Refuse a target that is missing, or holds something other than "labels" or "numbers"."""
     if not training.target_specs:
         raise FlowemgError("its target is empty. Name what it should learn from.")
-    if (spec := training.target_specs[0]).form != form:
+    spec = training.target_specs[0]
+    if spec.form != form:
         name = f' "{spec.name}"' if spec.name else ""
         raise FlowemgError(
             f"it learns from {form}, but its target{name} holds {spec.form}. Give it another "
@@ -99,8 +100,10 @@ def _only(training: TrainingSet, keep: Sequence[Array]) -> TrainingSet:
 
 
 def settled_rows(labels: Array, times: Array, settle: float) -> Array:
+    """A mask that leaves out the `settle` seconds after each change of label."""
     keep = np.ones(len(labels), bool)
-    for hold in np.split(np.arange(len(labels)), np.flatnonzero(labels[1:] != labels[:-1]) + 1)[1:]:
+    changes = np.flatnonzero(labels[1:] != labels[:-1]) + 1
+    for hold in np.split(np.arange(len(labels)), changes)[1:]:  # the first follows no change
         early = hold[: len(hold) // 2]  # so that a short hold still teaches something
         keep[early] = times[early] - times[hold[0]] > settle - 1e-7
     return keep

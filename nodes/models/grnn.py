@@ -75,7 +75,8 @@ class Grnn(Regressor):
         with on_one_thread():
             sigma = examples.training.search(choices(self, "sigma"), held_out.loss)
             network = held_out.network(np.arange(len(rows)), sigma)
-            if self.refine and (folds := examples.training.folds()):
+            folds = examples.training.folds() if self.refine else []
+            if folds:
                 held_out.refine(network, folds, self.refine)
             elif self.refine:
                 warn("there is too little training data to hold some out, so σ was not refined.")

@@ -53,7 +53,8 @@ class HeldOut:
         self._patterns: dict[bytes, tuple[Tensor, Tensor, Tensor]] = {}
 
     def network(self, fit: Array, sigma: float) -> GrnnModule:
-        if (key := fit.tobytes()) not in self._patterns:
+        key = fit.tobytes()  # the clusters do not depend on σ, so a search finds them once a fold
+        if key not in self._patterns:
             self._patterns[key] = self._condensed(self._rows[fit], self._targets[fit])
         return GrnnModule(*self._patterns[key], sigma)
 

@@ -29,7 +29,8 @@ class Knn(Classifier):
     """Whether all votes are alike, or each counts by the inverse of its distance."""
 
     def learn(self, examples: Examples) -> Mapping[str, Array]:
-        if self.neighbors > (count := len(examples.rows)):
+        count = len(examples.rows)
+        if self.neighbors > count:
             raise self.error(
                 f"neighbors = {self.neighbors} is more than the {count:,} training rows.",
                 "neighbors",

@@ -1,6 +1,8 @@
 """The lag between EMG and force: its estimate, and the node that makes up for it."""
 
+import math
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -25,8 +27,9 @@ def lag_correlations(stretches: Sequence[tuple[Array, Array]], reach: int) -> Ar
     """
     inputs, targets = (np.concatenate(part) for part in zip(*stretches, strict=True))
     edges = np.cumsum([0, *(len(rows) for rows, _ in stretches)])
-    rows = np.concatenate([*map(np.arange, edges[:-1] + reach, edges[1:] - reach)])
-    rows = rows[:: -(-len(rows) // MAX_ROWS)]
+    # Only rows that no lag can move into another segment.
+    rows = np.concatenate([np.arange(first + reach, end - reach) for first, end in pairwise(edges)])
+    rows = rows[:: math.ceil(len(rows) / MAX_ROWS)]
     spread = inputs.std(axis=0)
     inputs = inputs / np.where(varies(inputs, spread), spread, np.inf)
     wanted = targets[rows] - targets[rows].mean(axis=0)

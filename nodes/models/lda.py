@@ -138,7 +138,8 @@ def inverse(covariance: Array) -> Array:
 
 
 def _varying(rows: Array, spread: Array) -> Array:
-    if not (used := varies(rows, spread)).any():
+    used = varies(rows, spread)
+    if not used.any():
         raise FlowemgError(
             f"no feature varies within a class over the {len(rows):,} training rows. "
             "Check that the signal is not flat, and record several windows of each class."

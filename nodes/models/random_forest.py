@@ -62,7 +62,8 @@ class RandomForest(Classifier):
         }
 
     def load(self, inputs: int, outputs: int) -> None:
-        count = len(thresholds := stored(self, "thresholds", None))
+        thresholds = stored(self, "thresholds", None)
+        count = len(thresholds)
         children = stored_indices(self, "children", count, count, 2)
         # A leaf's children are 0. Any other's come after it, so every walk ends.
         onward = (children > np.arange(count)[:, None]).all(axis=1)

@@ -86,13 +86,15 @@ class Svm(Classifier):
         return 1 / len(examples.classes) if self.gamma == "1/classes" else float(self.gamma)
 
     def load(self, inputs: int, outputs: int) -> None:
-        self._bias = stored(self, "bias", pairs := math.comb(outputs, 2))
+        pairs = math.comb(outputs, 2)
+        self._bias = stored(self, "bias", pairs)
         if self.kernel == "linear":
             self._weights = stored(self, "weights", pairs, inputs)
             return
         self._gamma = stored(self, "gamma").item()
-        count = len(vectors := stored(self, "vectors", None, inputs))
-        self._vectors, self._weights = vectors, stored(self, "weights", outputs - 1, count)
+        self._vectors = stored(self, "vectors", None, inputs)
+        count = len(self._vectors)
+        self._weights = stored(self, "weights", outputs - 1, count)
         self._starts = stored_indices(self, "starts", count + 1, outputs + 1)
         require_sound(self._starts[-1] == count, "starts")
 

@@ -10,8 +10,10 @@ from ..liblsl import load_pylsl, lsl_clock_lead
 
 LIVE_WITHIN = 30.0
 """First rows whose times are further from the present than this many seconds come from a file."""
-LINGER, ROWS_PER_SECOND, VALUES_PER_SECOND = 0.25, 50e3, 2e6
+ROWS_PER_SECOND, VALUES_PER_SECOND = 50e3, 2e6
 """liblsl drops what is unsent at closing and cannot be asked, so it gets time at this slow pace."""
+LINGER = 0.25
+"""Seconds that it gets on top of that."""
 
 
 class LslOut(Sink):

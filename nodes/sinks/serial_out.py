@@ -66,7 +66,8 @@ class SerialOut(Sink):
         return spec
 
     def check_safe(self, value: Array) -> None:
-        if self._line(safe := value.tolist()[0]) is None:
+        safe = value.tolist()[0]
+        if self._line(safe) is None:
             raise FlowemgError(
                 f'"{safe}" has no command, so nothing would stop the device. Add it to commands, '
                 f"or choose another class with --set graph.safe.{self.name}=CLASS."
@@ -81,7 +82,8 @@ class SerialOut(Sink):
         lines, last = [], self._last
         for line in map(self._line, chunk.data.tolist()):
             if line is not None and not (self.on_change and line == last):
-                lines.append(last := line)
+                lines.append(line)
+                last = line
         try:
             self._write(lines)
         except (FlowemgError, OSError) as error:

@@ -19,7 +19,9 @@ if TYPE_CHECKING:
 
 SCAN_SECONDS = 2.0
 """Long enough to hear every device that is near, before one is taken to be the only one."""
-CONNECT_SECONDS, REPLY_SECONDS, POLL_SECONDS = 15.0, 5.0, 0.05
+CONNECT_SECONDS = 15.0
+REPLY_SECONDS = 5.0
+POLL_SECONDS = 0.05
 
 NO_BUS = (
     "Bluetooth needs the system's D-Bus, which is not running. Start it with `sudo systemctl "
@@ -202,7 +204,8 @@ def _call(
     async def watch() -> T:
         task, began = asyncio.create_task(work), now()
         while now() - began < (least if stop and stop.is_set() else most):
-            if (await asyncio.wait([task], timeout=POLL_SECONDS))[0]:
+            done, _ = await asyncio.wait([task], timeout=POLL_SECONDS)
+            if done:
                 return task.result()
         task.cancel()
         task.add_done_callback(_ignore_error)

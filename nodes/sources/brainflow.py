@@ -27,7 +27,10 @@ from flowemg import (
 COUNTER_STEPS = {-1: 1, 0: 1, 2: 2}
 """By board id (synthetic, Cyton, Daisy), how far the package number goes up with each row, before
 it wraps at 256. Other boards number their packages in ways of their own."""
-POLL, READ_PATIENCE = 0.002, 0.1
+NO_BOARD = -100
+"""The one of BrainFlow's ids that names no board."""
+POLL = 0.002
+READ_PATIENCE = 0.1
 
 
 class Brainflow(Device):
@@ -57,7 +60,8 @@ class Brainflow(Device):
             # There BrainFlow looks for its library with pkg_resources, which setuptools dropped.
             board_shim.files = lambda module: files("brainflow")
         BoardShim.disable_board_logger()
-        ids = {b.name.lower().removesuffix("_board"): b.value for b in BoardIds if b.value != -100}
+        boards = [each for each in BoardIds if each.value != NO_BOARD]
+        ids = {each.name.lower().removesuffix("_board"): each.value for each in boards}
         name = str(self.board).lower().replace("-", "_").removesuffix("_board")
         board = self.board if self.board in ids.values() else ids.get(name)
         if board is None:
@@ -88,8 +92,9 @@ class Brainflow(Device):
             opening.set_result(_BoardLink(BoardShim(board, params), self.commands))
         except BrainFlowError as error:
             hopeless = "INVALID_ARGUMENTS" in str(error) or "UNSUPPORTED" in str(error)
+            error_type = FlowemgError if hopeless else UnavailableError  # the second is retried
             opening.set_exception(
-                (FlowemgError if hopeless else UnavailableError)(
+                error_type(
                     f'BrainFlow could not start "{self.board}" ({error}). Check that it is on, '
                     "and its port or options."
                 )

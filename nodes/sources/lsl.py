@@ -73,7 +73,9 @@ class Lsl(Device):
             others = f"Seen: {_listed(seen)}." if seen else "None was seen: is its program running?"
             raise UnavailableError(f"there is no LSL stream {self._wanted(form)}. {others}")
         if len(matches) > 1:
-            raise (UnavailableError if self._found else FlowemgError)(
+            # On reconnecting, one of them may be the outlet that is just ending, so try again.
+            error_type = UnavailableError if self._found else FlowemgError
+            raise error_type(
                 f"there are {len(matches)} LSL streams {self._wanted(form)}: {_listed(matches)}. "
                 f"Pick one with --source {self.name}=lsl:NAME or lsl:source_id=ID."
             )
@@ -150,7 +152,8 @@ class _Inlet(Link):
     def read(self) -> Sequence[Packet]:
         try:
             data, stamps = self._inlet.pull_chunk(WAIT, min_samples=1)
-            if (time := now()) > self._checked + WAIT:
+            time = now()
+            if time > self._checked + WAIT:
                 self._checked, correction = time, self._inlet.time_correction(0.0)
                 if correction != self._corrections[-1][1]:
                     self._corrections.append((time, correction))
@@ -173,7 +176,8 @@ class _Inlet(Link):
         return float(latest + (latest - first) / max(measured - began, 1) * (time - measured))
 
     def _first_shift(self, age: float) -> float:
-        if abs(error := age + lsl_clock_lead()) < WRONG_CLOCK:
+        error = age + lsl_clock_lead()
+        if abs(error) < WRONG_CLOCK:
             return -lsl_clock_lead()
         warn(
             f'The stamps of "{self._name}" are {abs(error):,.0f} s off its LSL clock, so they are '
@@ -216,14 +220,14 @@ def _spec(info: Any, form: str | None) -> Spec:
         units.add(channel.child_value("unit").strip())
         channel = channel.next_sibling("channel")
     count = info.channel_count()
-    usable = len(labels) == len(set(labels) - {""}) == count
+    usable = len(labels) == count and len(set(labels) - {""}) == count
     if any(labels) and not usable:
         warn(f'"{info.name()}" does not give each channel a label of its own: they are numbered.')
-    if len(units := units - {""}) > 1:
+    units.discard("")
+    if len(units) > 1:
         warn(f'"{info.name()}" mixes units ({", ".join(sorted(units))}): none is converted.')
-    return Spec.of(
-        rate or None, labels if usable else count, min(units) if len(units) == 1 else None
-    )
+    unit = units.pop() if len(units) == 1 else None
+    return Spec.of(rate or None, labels if usable else count, unit)
 
 
 def _labels(data: Array) -> Array:

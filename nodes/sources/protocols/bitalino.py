@@ -18,8 +18,8 @@ SPAN = 3300 / 1009
 def _remainder(value: int) -> int:
     """Twelve bits modulo x⁴ + x + 1."""
     for bit in range(11, 3, -1):
-        if value >> bit & 1:
-            value ^= 0b10011 << bit - 4
+        if (value >> bit) & 1:
+            value ^= 0b10011 << (bit - 4)
     return value
 
 
@@ -44,9 +44,14 @@ class Bitalino(Framed):
             )
         self.channels, self.size = tuple(sorted(named)) or INPUTS[:count], SIZES[count - 1]
         mask = sum(1 << INPUTS.index(name) for name in self.channels)
-        self.start = bytes([RATES.index(int(self.rate)) << 6 | 3, mask << 2 | 1])
+        set_rate = (RATES.index(int(self.rate)) << 6) | 3
+        start_inputs = (mask << 2) | 1
+        self.start = bytes([set_rate, start_inputs])
         bits = np.array(BITS[:count])
-        self._levels, self._shifts = 2**bits, 8 * self.size - 12 - np.cumsum(bits)
+        self._levels = 2**bits
+        # A frame is one little-endian number. Its top 12 bits are the counter, the CRC and the
+        # digital inputs, and the analog ones follow downwards.
+        self._shifts = 8 * self.size - 12 - np.cumsum(bits)
 
     def prepare(self, ask: Ask) -> None:
         ask(self.stop + b"\x07", b"BITalino")
@@ -59,7 +64,7 @@ class Bitalino(Framed):
         return frame[-1] >> 4 if REMAINDERS[crc << 8 | frame[-1]] == 0 else None
 
     def values(self, frames: Array) -> Array:
-        whole = frames @ (1 << 8 * np.arange(self.size))
+        whole = frames @ (1 << (8 * np.arange(self.size)))
         counts = (whole[:, None] >> self._shifts) % self._levels
         millivolts: Array = (counts / self._levels - 0.5) * SPAN
         return millivolts

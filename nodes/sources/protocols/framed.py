@@ -46,8 +46,9 @@ class Framed(Protocol):
             frame = data[at : at + size]
             count = self.check(frame)
             if count is not None and not (state and self._follows(state.counter, count)):
-                proof = data[at : at + size * (2 if state else self._proof_frames)]
-                if len(proof) < size * (2 if state else self._proof_frames):
+                needed = size * (2 if state else self._proof_frames)
+                proof = data[at : at + needed]
+                if len(proof) < needed:  # the next call has more bytes to judge by
                     break
                 if not self._bears_out(proof, state):
                     count = None

@@ -25,7 +25,7 @@ def _crc8(data: bytes) -> int:
 @functools.cache
 def _crc8_of_byte(crc: int) -> int:
     for _ in range(8):
-        crc = crc << 1 ^ (0x107 if crc & 0x80 else 0)
+        crc = (crc << 1) ^ (0x107 if crc & 0x80 else 0)
     return crc
 
 
@@ -101,9 +101,11 @@ class Frames(Framed):
                 'frame = { sync = "A5 5A", type = "int16", channels = 4 }.'
             )
         given = settings.channels
-        count = {"channels": given if isinstance(given, int) else len(given)} if given else {}
+        defaults = {}
+        if given:
+            defaults["channels"] = given if isinstance(given, int) else len(given)
         try:
-            self._frame = frame = Frame.build({**count, **settings.frame})
+            self._frame = frame = Frame.build({**defaults, **settings.frame})
         except FlowemgError as error:
             raise FlowemgError(f"frame: {error}") from None
         self._sync, self._footer = _from_hex(frame.sync), _from_hex(frame.footer)

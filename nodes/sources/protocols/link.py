@@ -158,8 +158,11 @@ class ByteLink(Link):
         losses = {}
         for row, count in enumerate(decoded.counters):
             before, self._last_count = self._last_count, count
-            if before is not None and (lost := (count - before - 1) % self.counter):
-                if lost > MAX_LOST:
-                    raise UnavailableError("its counter started again, so it must have been reset.")
+            if before is None:
+                continue
+            lost = (count - before - 1) % self.counter
+            if lost > MAX_LOST:
+                raise UnavailableError("its counter started again, so it must have been reset.")
+            if lost:
                 losses[row] = lost
         return losses
