@@ -24,5 +24,6 @@ def lsl_clock_lead() -> float:
     """LSL's `local_clock` less `now`. Both are steady, but on some systems they start apart."""
     local_clock = load_pylsl().local_clock
     readings = [(now(), float(local_clock()), now()) for _ in range(20)]
+    # The tightest pair of brackets is the reading that the scheduler disturbed least.
     before, theirs, after = min(readings, key=lambda reading: reading[2] - reading[0])
     return 0.0 if before <= theirs <= after else theirs - (before + after) / 2

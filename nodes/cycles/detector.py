@@ -21,6 +21,7 @@ ARMS, FIRES = 0.25, 0.6
 def _trigger(
     data: Array, sign: float, arms: float, fires: float, armed: Array, found: Array
 ) -> int:
+    """Put the rows of the starts in `found`, and count them. `armed[0]` lasts between calls."""
     count = 0
     for row in range(len(data)):
         value = sign * data[row, 0]
@@ -84,6 +85,7 @@ class CycleDetector(Node):
             low, high = self.low, self.high
         if self.learned:
             self.notes |= {"low": f"{low:g}", "high": f"{high:g}"}
+        # A falling edge is a rising edge of the negated signal.
         levels = (1, low, high) if self.edge == "rising" else (-1, -high, -low)
         self._sign, self._arms, self._fires = map(float, levels)
         return spec.labels([START]).replace(rate=None)

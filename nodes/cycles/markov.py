@@ -129,7 +129,7 @@ def follow_cycles(
     """
     now = np.empty(initial.shape[1])
     for row in range(len(symbols)):
-        begins = starts[row] != cycle[0]
+        begins = starts[row] != cycle[0]  # always so after a reset, since NaN equals nothing
         if begins:
             cycle[1] = not np.isnan(cycle[0]) or times[row] - starts[row] <= latest_entry
             cycle[0] = starts[row]

@@ -45,7 +45,7 @@ class OncePerCycle(Node):
             zip(chunk.times.tolist(), cycles.times.tolist(), strict=True)
         ):
             if start != self._start:
-                if self._waiting:
+                if self._waiting:  # the new start cut its cycle short
                     due.append((*self._waiting, time))
                 self._start, self._passed = start, False
             if time - start < self._earliest:

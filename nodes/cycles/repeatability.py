@@ -115,6 +115,7 @@ class RepeatableChannels(Node):
                 f'nothing to compare. Check the starts in "{training.specs[1].name}", '
                 "or record more."
             )
+        # (subject, figure, channel), with the figures in the order of `Repeatability`.
         scores = np.array([np.mean(classes, axis=0) for classes in by_subject.values()])
         amplitude, shape, weighted = scores.mean(axis=0)
         ddof = 1 if len(scores) > 1 else 0  # so that a single subject gives 0, not NaN
@@ -136,7 +137,7 @@ def _whole_cycles(training: TrainingSet) -> dict[tuple[str, str], list[Array]]:
     found = defaultdict(list)
     for trial in training.trials:
         cycles = cycles_in(trial.times, trial.inputs[1].times, training.specs[0])
-        for rows in cycles[:-1] or cycles:
+        for rows in cycles[:-1] or cycles:  # the last may be unfinished, so it is a last resort
             cycle, labels = trial.data[rows], trial.targets[0][rows]
             if len(cycle) >= SHORTEST and np.isfinite(cycle).all():
                 found[trial.fields.get("subject", ""), labels[len(labels) // 2]].append(cycle)

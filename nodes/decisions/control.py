@@ -132,6 +132,7 @@ class Ramp(Node):
     def process(self, decision: Chunk, speed: Chunk | None = None) -> Chunk:
         gains, counts = np.zeros((len(decision.times), 1)), self._counts
         for row, label in enumerate(decision.data.tolist()):
+            # All gains fall, and then the decided class's is put back as it was, plus a step.
             count = min(counts.get(label, 0) + 1, self._steps)
             counts = {other: n - self.fall for other, n in counts.items() if n > self.fall}
             if label not in (NO_LABEL, REJECTED) and not is_rest(label):

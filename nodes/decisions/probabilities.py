@@ -71,7 +71,7 @@ class Reject(Node):
     prefers = "probabilities"
 
     def setup(self, spec: Spec) -> Spec:
-        self._labels = np.array([*_classes(self, spec), REJECTED], object)
+        self._labels = np.array([*_classes(self, spec), REJECTED], object)  # last, for index -1
         return spec.labels(dict.fromkeys(self._labels))
 
     def process(self, chunk: Chunk) -> Chunk:

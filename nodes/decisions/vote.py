@@ -35,11 +35,12 @@ class Vote(Node):
         recent, votes, winners = self._recent, self._votes, np.empty(len(chunk.times), object)
         for row, label in enumerate(chunk.data.tolist()):
             recent.append(label)
-            votes[label] = votes.pop(label, 0) + 1
+            votes[label] = votes.pop(label, 0) + 1  # popped, so that it moves to the end
             if len(recent) > self._count:
                 oldest = recent.popleft()
                 votes[oldest] -= 1
                 if not votes[oldest]:
                     del votes[oldest]
+            # Of equals `max` takes the first, which in reverse is the most recent.
             winners[row] = max(reversed(votes), key=votes.__getitem__)
         return Chunk(winners, chunk.times)

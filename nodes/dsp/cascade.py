@@ -29,7 +29,7 @@ def _run(sos: Array, first: Array, second: Array, out: Array, seen: int) -> None
     while row < rows:
         block = min(rows - row, SWEEP - (seen + row) % SWEEP) >= BLOCK
         for s in range(len(sos)):
-            k = sos[s, 0], sos[s, 1], sos[s, 2], sos[s, 4], sos[s, 5]
+            k = sos[s, 0], sos[s, 1], sos[s, 2], sos[s, 4], sos[s, 5]  # column 3 is a0, always 1
             if block:
                 for c in range(channels):
                     z1, z2 = first[s, c], second[s, c]
@@ -63,7 +63,7 @@ class Cascade:
 
     def run(self, data: Array) -> Array:
         seen = self._seen
-        if not seen:
+        if not seen:  # the state depends on the first row, so `reset` cannot make it
             self._first, self._second = np.ascontiguousarray(self._settled * data[0])
         self._seen = seen + len(data)
         _run(self._sections, self._first, self._second, out := data.copy(), seen)

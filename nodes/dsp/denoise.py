@@ -53,7 +53,7 @@ class Denoise(Node):
     def setup(self, spec: Spec) -> Spec:
         import pywt
 
-        assert spec.window
+        assert spec.window  # it takes only windows
         wavelet = pywt.Wavelet(self.wavelet)
         levels = min(self.levels, max(pywt.dwt_max_level(spec.window, wavelet), 1))
         if levels < self.levels:
@@ -111,7 +111,11 @@ def _denoise(
     scratch: Array,
     out: Array,
 ) -> None:
-    """Even and odd samples lie apart and flat, so each tap is one long loop over all channels."""
+    """Even and odd samples lie apart and flat, so each tap is one long loop over all channels.
+
+    `filters` is PyWavelets' bank: the low- and high-pass that decompose, then those that rebuild.
+    `sizes` is the window's length, then the number of coefficients at each level.
+    """
     width, taps, levels = window.shape[1], filters.shape[1], len(sizes) - 1
     phases, coarse, details = scratch[:2], scratch[2], scratch[3:]
     for level in range(levels):

@@ -37,6 +37,7 @@ def find_mains(recordings: Sequence[Array], rate: float) -> float:
         )
         return 0.0
     power = np.concatenate([_spectra(r, size, rate) for r in recordings if len(r) >= size])
+    # In noise, the power on a line over that of its flanks is a ratio of χ², so F-distributed.
     chance = fdtri(2 * len(power), FLANK * len(power), 1 - FALSE_ALARM)
     threshold = max(MIN_RATIO, float(chance))
     scores = []

@@ -51,6 +51,7 @@ class MovingButterworth(Filter):
 
         rate, length = spec.regular_rate, rows_kept(self, "length", spec, self.order + 1, LONGEST)
         sections = butter(self.order, self.frequency_of("cutoff", spec, 0.2), fs=rate, output="sos")
+        # The filter is linear, so a value's weight is the last output for an impulse in its place.
         impulses = np.eye(length)
         if self.forward_backward:
             responses = sosfiltfilt(sections, impulses, padlen=min(3 * self.order, length - 1))

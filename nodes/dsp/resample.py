@@ -92,6 +92,7 @@ class Resample(Node):
         data = _interpolate(
             samples, newest + (self._reach - first), places - newest, self._pulse, self._stride
         )
+        # With the last time of the chunk before, for a row that falls between the two chunks.
         stamps = np.concatenate([self._last_time, chunk.times])
         self._past, self._last_time = samples[-self._reach :], stamps[-1:]
         self._seen, self._made = end, self._made + len(places)

@@ -41,7 +41,7 @@ class Window(Node):
 
     def _move(self, coming: int) -> None:
         """Go on in a fresh buffer. The old one is never reused: windows handed on point into it."""
-        spent = min(self._start, self._end)
+        spent = min(self._start, self._end)  # a hop above the length puts the start past the end
         tail = self._buffer[spent : self._end]
         rows = max(ROOM * self._length + SPARE_ROWS, len(tail) + coming)
         self._buffer = np.empty((rows, self._width))
@@ -51,6 +51,7 @@ class Window(Node):
             (rows - self._length + 1, self._length, self._width),
             (row, row, FLOAT.itemsize),
         )
+        # A read-only view with a window at every row, of which `process` takes each hop-th.
         self._windows = np.ndarray(shape, FLOAT, self._buffer.data.toreadonly(), 0, strides)
         self._start -= spent
         self._end -= spent

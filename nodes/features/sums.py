@@ -45,7 +45,7 @@ class SlidingSums:
         self._seen = 0
 
     def reset(self) -> None:
-        self._seen = 0
+        self._seen = 0  # the next window then works out every block afresh
 
     def write(self, windows: Array, out: Array) -> None:
         # One window at a time: the layout of the whole stack varies with the chunking.
@@ -58,18 +58,22 @@ class SlidingSums:
 def _slide(
     window: Array, recipes: Array, state: Array, hop: int, seen: int, out: Array, row: int
 ) -> None:
-    """`state` holds the sums of each block, then of each block's tail, then two working rows."""
+    """`state` holds the sums of each block, then of each block's tail, then two working rows.
+
+    The blocks are a ring. A row of `recipes` is the first output column, then a `Sum`'s fields.
+    """
     length, channels = window.shape
     blocks = len(state) // 2 - 1
     recent, total = 2 * blocks, 2 * blocks + 1
     if blocks:
         tail_length = length - REACH - blocks * hop
+        # The first window brings all its blocks, the oldest first; any later one only the newest.
         for age in range(0 if seen else blocks, -1, -1):
             whole = (seen + blocks - age) % blocks
             tail, end = blocks + whole, length - age * hop
             if whole == 0:
                 _settle(state, blocks)
-            _copy(state, tail, total)
+            _copy(state, tail, total)  # the window begins with the tail that is now replaced
             _clear(state, tail)
             _add_terms(window, end - tail_length, end, recipes, state, tail)
             _copy(state, tail, whole)

@@ -70,7 +70,7 @@ class Windows:
 
     def _without_dust(self, values: Array) -> Array:
         heard = np.abs(values).max(axis=1, keepdims=True) >= self.silence
-        return np.ascontiguousarray(values * heard)
+        return np.ascontiguousarray(values * heard)  # unlike np.where, a product keeps a NaN
 
     @cached_property
     def signal(self) -> Array:

@@ -79,6 +79,7 @@ class AdaptiveLda(Lda):
 
 
 _UNTAUGHT = np.empty(0, np.intp)
+"""Stands for no labels. It is an array, so that the kernel is compiled only once."""
 
 
 @kernel(reorder=True)

@@ -38,7 +38,7 @@ class Decider(Node):
     def decide_among(self, classes: Iterable[str], spec: Spec) -> Spec:
         """The output's spec, for `setup` to return."""
         self._classes = tuple(classes)
-        self._labels = np.array([*self._classes, NO_LABEL], object)
+        self._labels = np.array([*self._classes, NO_LABEL], object)  # last, for index -1
         self._best: Array = np.empty(0, np.intp)
         self._spec = spec
         return spec.labels(self._classes).replace(provisional=not self._classes)

@@ -116,6 +116,7 @@ class Networks(Node):
                 else:
                     bp_training.lbfgs(problem, epochs)
             vector = network.vector.detach().cpu()
+            # Views of the vector, so what is done to them in place is done to it.
             layers = [(w.numpy(), b.numpy()) for w, b in network.layers(vector)]
             weights, biases = layers[0]
             weights *= gain
@@ -155,7 +156,7 @@ class BpRegressor(Networks, Regressor):
             require_port("choice", choice, "labels", "Connect a classifier to it.")
         if choice is not None and not self.by:
             raise self.error('the port "choice" needs the true labels to train on.', "by", "label")
-        if self.by:
+        if self.by:  # group 0 is the one trained on all classes
             self._groups = {name: n for n, name in enumerate(stored_names(self, "classes"), 1)}
         if self._groups and choice and choice.classes and not self._groups.keys() & choice.classes:
             raise FlowemgError(

@@ -160,7 +160,7 @@ def gradient_descent(problem: Problem, epochs: int, learning_rate: float) -> Non
         if problem.solved:
             break
         loss = problem.move_to(vector - learning_rate / problem.errors.numel() * problem.gradient())
-    if not loss <= start:
+    if not loss <= start:  # or NaN
         raise FlowemgError(
             f"gradient descent diverged with learning_rate = {learning_rate:g}. Lower it, or set "
             'trainer = "lm".'
@@ -177,7 +177,7 @@ def lbfgs(problem: Problem, epochs: int) -> None:
         loss = problem.move_to(torch.as_tensor(vector, device=start.device))
         return loss / size, problem.gradient().cpu().numpy() / size
 
-    def stop_when_solved(intermediate_result: object) -> None:
+    def stop_when_solved(intermediate_result: object) -> None:  # scipy goes by this argument's name
         if problem.solved:
             raise StopIteration
 
@@ -189,4 +189,4 @@ def lbfgs(problem: Problem, epochs: int) -> None:
         callback=stop_when_solved,
         options={"maxiter": epochs, "ftol": MIN_GAIN, "gtol": 0.0},
     )
-    mean_loss(result.x)
+    mean_loss(result.x)  # leaves the network at the result, not at the last point tried

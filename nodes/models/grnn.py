@@ -42,7 +42,7 @@ class Grnn(Regressor):
     """Where torch trains, such as "cuda". A trained model always runs on the CPU."""
 
     def setup(self, spec: Spec) -> Spec:
-        choices(self, "sigma")
+        choices(self, "sigma")  # refuses an empty list before any training
         return super().setup(spec)
 
     def load(self, inputs: int, outputs: int) -> None:

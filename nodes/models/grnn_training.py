@@ -66,7 +66,7 @@ class HeldOut:
     def refine(self, network: GrnnModule, folds: Sequence[tuple[Array, Array]], steps: int) -> None:
         """Move each input's σ down the gradient of the error on held-out rows."""
         parts = [(self.network(fit, 1), check) for fit, check in folds]
-        for part, _ in parts:
+        for part, _ in parts:  # one shared parameter, which so gets the gradient of every fold
             part.log_sigma = network.log_sigma
         optimiser = torch.optim.Adam(network.parameters(), REFINING_RATE)
         for _ in range(steps):

@@ -32,7 +32,7 @@ def _winners(scores: Array, best: Array) -> None:
     for row in range(scores.shape[0]):
         best[row], top = -1, -np.inf
         for column in range(scores.shape[1]):
-            if not scores[row, column] < np.inf:
+            if not scores[row, column] < np.inf:  # infinite or NaN
                 best[row] = -1
                 break
             if scores[row, column] > top:

@@ -67,6 +67,7 @@ def _log_votes(
                     place -= 1
                 squares[place], voters[place] = square, targets[other]
         votes = scores[row]
+        # A row that is not finite finds no neighbours, and NaN votes give it no label.
         votes[:] = 0.0 if squares[-1] < np.inf else np.nan
         for place in range(count):
             if not weighted:

@@ -86,7 +86,7 @@ class Lda(Classifier):
             shifts[index] = rows[targets == index].mean(axis=0) - means[index]
         used = covariance.diagonal() > 0
         scatter = (rows - (means + shifts)[targets])[:, used]
-        _varying(rows[:, used], scatter.std(axis=0))
+        _varying(rows[:, used], scatter.std(axis=0))  # refuses new rows that are flat
         # The shifts count as spread too, so the directions in which the signal moved weigh less.
         added = (scatter.T * priors[targets] / counts[targets]) @ scatter
         added += (1 - self.renewal) * (shifts[:, used].T * priors) @ shifts[:, used]

@@ -34,6 +34,7 @@ class Ridge(Regressor):
         from sklearn import linear_model
 
         targets = examples.targets
+        # A flat column is zeroed, or its rounding noise could get a huge weight.
         rows = examples.rows * varies(examples.rows, examples.rows.std(axis=0))
 
         def fitted(penalty: float, part: Array | slice) -> Any:

@@ -20,6 +20,7 @@ def hexagonal_grid(rows: int, columns: int) -> Array:
 
 @kernel()
 def _nearest(data: Array, weights: Array, best: Array) -> None:
+    """Each row's nearest unit, or -1 for a row that is not finite."""
     for row in range(len(data)):
         best[row], least = -1, np.inf
         for unit in range(len(weights)):
@@ -81,7 +82,7 @@ class Som(Node):
 
     def setup(self, spec: Spec) -> Spec:
         symbols = [str(unit + 1) for unit in range(self.rows * self.columns)]
-        self._symbols = np.array([*symbols, NO_LABEL], object)
+        self._symbols = np.array([*symbols, NO_LABEL], object)  # last, for index -1
         if self.learned:
             self._weights = stored(self, "weights", len(symbols), len(spec.channels))
         return spec.labels(symbols)

@@ -97,7 +97,7 @@ class Svr(Regressor):
         if self.kernel == "rbf":
             arrays["gamma"] = stored(self, "gamma")
             arrays["vectors"] = stored(self, "vectors", None, inputs)
-            inputs = len(arrays["vectors"])
+            inputs = len(arrays["vectors"])  # the weights then apply to the likeness to each
         arrays["weights"] = stored(self, "weights", outputs, inputs)
 
     def predict(self, rows: Array) -> Array:

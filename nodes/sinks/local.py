@@ -30,6 +30,7 @@ class File(Sink):
         self._writer.write({self._name: chunk})
 
     def close(self, failed: bool) -> None:
+        # Given any error, the writer abandons its file and leaves an older one in place.
         self._writer.__exit__(None, InterruptedError() if failed else None, None)
 
 

@@ -137,6 +137,6 @@ class SerialOut(Sink):
         except TimeoutError:
             self._last, self._cut_short = None, True
             raise
-        except FlowemgError:
+        except FlowemgError:  # the port has gone, and has shut itself
             self._port = self._last = None
             raise

@@ -152,6 +152,7 @@ class _BoardLink(Link):
             before = counts[0] - 1 if self._last_count is None else self._last_count
             lost[:] = (np.diff(counts, prepend=before) - 1) % self.counter
             self._last_count = counts[-1]
+        # A new packet begins wherever rows were lost.
         return [
             Packet(table[first:end].take(rows, axis=1), stream, lost=int(lost[first]))
             for first, end in pairwise([0, *np.flatnonzero(lost[1:]) + 1, len(table)])

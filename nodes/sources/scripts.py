@@ -107,7 +107,7 @@ class Follower:
         latest = np.full(MUSCLES, _TONE)
         for start in itertools.count(0, _GLANCE):
             self._reached = max(self._reached, start + _GLANCE)
-            if start in self._bouts:
+            if start in self._bouts:  # always so at tick 0
                 bout, began, before = self._bouts[start], start, latest
             since = (start - began + np.arange(_GLANCE))[:, None] / TICK_RATE
             drive = _eased(before, bout, since)

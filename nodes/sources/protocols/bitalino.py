@@ -10,7 +10,9 @@ from .protocol import Ask, Settings
 INPUTS = ("A1", "A2", "A3", "A4", "A5", "A6")
 RATES = (1, 10, 100, 1000)
 SIZES = (3, 4, 6, 7, 8, 8)
+"""Bytes in a frame of 1 to 6 inputs."""
 BITS = (10, 10, 10, 10, 6, 6)
+"""Of the first to the sixth input in a frame."""
 SPAN = 3300 / 1009
 """Millivolts across the converter's range, at the EMG sensor's gain."""
 

@@ -56,7 +56,7 @@ class Lines(Protocol):
             if not state.settled:
                 held = state.held_bytes + len(line) + 1
                 state = _learn(state, text, len(line) + 1)
-                skipped += held - state.held_bytes
+                skipped += held - state.held_bytes  # whatever `_learn` let go of
                 if len(state.held) == LINES_TO_AGREE:
                     rows += state.held
                     state = Reading(state.labels, state.header, settled=True)
@@ -98,6 +98,7 @@ def _fields(text: str) -> tuple[tuple[str, ...], Row]:
         label, _, number = field.rpartition(":")
         if not NUMBER.fullmatch(number) or ":" in label:
             return (), ()
+        # Of what NUMBER matches, only nan, inf and Arduino's ovf end in a letter.
         value = math.nan if number[-1].isalpha() else float(number)
         labels.append(label)
         values.append(value if math.isfinite(value) else math.nan)

@@ -52,7 +52,7 @@ class ByteLink(Link):
         self._protocol.prepare(self._ask)
         self._write(commands + self._protocol.start)
         began = asked = now()
-        heard = self._unread[-40:]
+        heard = self._unread[-40:]  # the latest bytes, to quote if they make no rows
         while not self._early:
             data = self._listen()
             heard = (heard + data)[-40:]
@@ -147,6 +147,7 @@ class ByteLink(Link):
         self.channels = decoded.channels or self.channels
         if not len(decoded.rows):
             return []
+        # A packet begins at the first row, and wherever rows were lost.
         losses = {0: 0} | self._losses(decoded)
         return [
             Packet(decoded.rows[first:end], lost=losses[first], arrived=arrived)
