@@ -63,12 +63,14 @@ class Hmm(Decider):
     target_params = ("target",)
 
     def setup(self, spec: Spec, cycles: Spec | None = None) -> Spec:
-        self._length, self._latest_entry = rows_kept(self, "length", spec), latest_entry(spec)
+        self._length = rows_kept(self, "length", spec)
+        self._latest_entry = latest_entry(spec)
         if cycles is None:
             spec = spec.delayed("smoothing", (self._length - 1) / spec.regular_rate / 2)
         else:
             require_events(cycles)
-        classes, symbols = stored_names(self, "classes"), stored_names(self, "symbols")
+        classes = stored_names(self, "classes")
+        symbols = stored_names(self, "symbols")
         self._index = {name: index for index, name in enumerate(symbols)}
         if self.learned:
             each = len(classes), self.states
@@ -110,7 +112,8 @@ class Hmm(Decider):
     def _sequences(self, training: TrainingSet) -> Iterator[tuple[Array, Array]]:
         """The symbols of each training sequence, and their labels."""
         spec = training.specs[0]
-        span, hop = seconds(self.length, spec.rate), max(self._length // OVERLAP, 1)
+        span = seconds(self.length, spec.rate)
+        hop = max(self._length // OVERLAP, 1)
         for trial in training.trials:
             symbols, labels, times = trial.data, trial.targets[0], trial.times
             if len(trial.inputs) > 1:
@@ -127,9 +130,11 @@ class Hmm(Decider):
                     yield symbols[part], labels[part]
 
     def reset(self) -> None:
-        self._cycle, self._totals = np.array([np.nan, 0.0]), np.zeros(len(self._classes))
+        self._cycle = np.array([np.nan, 0.0])
+        self._totals = np.zeros(len(self._classes))
         self._beliefs = np.zeros((len(self._classes), self.states))
-        self._recent, self._seen = np.zeros(self._length, np.intp), 0
+        self._recent = np.zeros(self._length, np.intp)
+        self._seen = 0
 
     def process(self, chunk: Chunk, cycles: Chunk | None = None) -> Chunk:
         symbols = _indices(chunk.data, self._index)

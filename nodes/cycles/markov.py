@@ -31,7 +31,8 @@ def left_to_right(states: int, symbols: int) -> Model:
 
 def baum_welch(model: Model, sequences: Sequence[Array], rounds: int, floor: float) -> Model:
     """Re-estimate a model. After each round, emissions are raised to `floor` and scaled to 1."""
-    symbols, ends = np.concatenate(sequences), np.cumsum([len(each) for each in sequences])
+    symbols = np.concatenate(sequences)
+    ends = np.cumsum([len(each) for each in sequences])
     before = -np.inf
     for _ in range(rounds):
         counts = Model(*map(np.zeros_like, model))
@@ -43,7 +44,8 @@ def baum_welch(model: Model, sequences: Sequence[Array], rounds: int, floor: flo
             _shares(np.where(new.sum(axis=-1, keepdims=True) > 1e-200, new, old))
             for new, old in zip(counts, model, strict=True)
         )
-        model, before = Model(initial, transitions, _shares(emissions.clip(floor))), likelihood
+        model = Model(initial, transitions, _shares(emissions.clip(floor)))
+        before = likelihood
     return model
 
 
@@ -82,8 +84,11 @@ def _expect(
     emitted: Array,
 ) -> float:
     """Add the expected counts to the last three arrays, and return the log-likelihood."""
-    states, first, likelihood = len(initial), 0, 0.0
-    alpha, scale = np.empty((len(symbols), states)), np.empty(len(symbols))
+    states = len(initial)
+    first = 0
+    likelihood = 0.0
+    alpha = np.empty((len(symbols), states))
+    scale = np.empty(len(symbols))
     beta = np.zeros((len(symbols), states))
     for end in ends:
         belief = initial.copy()
@@ -162,7 +167,8 @@ def follow_sliding(
     for row in range(len(symbols)):
         recent[(seen + row) % len(recent)] = symbols[row]
         for m in range(len(initial)):
-            belief, scores[row, m] = initial[m].copy(), 0.0
+            belief = initial[m].copy()
+            scores[row, m] = 0.0
             for t in range(max(seen + row + 1 - len(recent), 0), seen + row + 1):
                 symbol = recent[t % len(recent)]
                 scores[row, m] += np.log(

@@ -27,11 +27,13 @@ class OncePerCycle(Node):
 
     def setup(self, spec: Spec, cycles: Spec) -> Spec:
         require_events(cycles)
-        step, after = 1 / spec.regular_rate, seconds(self.after, spec.regular_rate)
+        step = 1 / spec.regular_rate
+        after = seconds(self.after, spec.regular_rate)
         if after < step - SLACK:
             problem = f'after = {self.after} is less than one step of "{spec.name}".'
             raise self.error(problem, "after", f"{1000 * step:g}ms")
-        self._earliest, self._latest = after - step - SLACK, after + SLACK
+        self._earliest = after - step - SLACK
+        self._latest = after + SLACK
         return spec.replace(rate=None)
 
     def reset(self) -> None:
@@ -40,20 +42,23 @@ class OncePerCycle(Node):
         self._passed = False
 
     def process(self, chunk: Chunk, cycles: Chunk) -> Chunk | None:
-        data, due = chunk.data, []
+        data = chunk.data
+        due = []
         for row, (time, start) in enumerate(
             zip(chunk.times.tolist(), cycles.times.tolist(), strict=True)
         ):
             if start != self._start:
                 if self._waiting:  # the new start cut its cycle short
                     due.append((*self._waiting, time))
-                self._start, self._passed = start, False
+                self._start = start
+                self._passed = False
             if time - start < self._earliest:
                 self._waiting = data, row
                 continue
             if not self._passed and time - start <= self._latest:
                 due.append((data, row, time))
-            self._waiting, self._passed = None, True
+            self._waiting = None
+            self._passed = True
         if not due:
             return None
         rows = np.array([source[row] for source, row, _ in due], data.dtype)

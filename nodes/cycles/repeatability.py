@@ -37,7 +37,8 @@ def repeatability(cycles: Sequence[Array], rho: float = 0.5) -> Repeatability:
     """
     if len(cycles) < 2:
         raise FlowemgError("repeatability compares cycles with each other. Give two or more.")
-    distances, correlations = np.zeros((len(cycles), cycles[0].shape[1])), []
+    distances = np.zeros((len(cycles), cycles[0].shape[1]))
+    correlations = []
     for i, j in combinations(range(len(cycles)), 2):
         length = min(len(cycles[i]), len(cycles[j]))
         one, other = _compressed(cycles[i], length), _compressed(cycles[j], length)
@@ -51,7 +52,8 @@ def repeatability(cycles: Sequence[Array], rho: float = 0.5) -> Repeatability:
 
 
 def _compressed(cycle: Array, length: int) -> Array:
-    places, rows = np.linspace(0, len(cycle) - 1, length), np.arange(len(cycle))
+    places = np.linspace(0, len(cycle) - 1, length)
+    rows = np.arange(len(cycle))
     return np.column_stack([np.interp(places, rows, channel) for channel in cycle.T])
 
 
@@ -89,7 +91,8 @@ class RepeatableChannels(Node):
 
     def setup(self, spec: Spec, cycles: Spec) -> Spec:
         require_events(cycles)
-        width, groups = len(spec.channels), self.groups or {}
+        width = len(spec.channels)
+        groups = self.groups or {}
         if self.count > width and not spec.provisional:
             problem = f'count = {self.count}, but "{spec.name}" has only {width} channels.'
             raise self.error(problem, "count", width)

@@ -72,7 +72,8 @@ class Speed(Node):
     def setup(self, decision: Spec, amplitude: Spec) -> Spec:
         require_port("amplitude", amplitude, "numbers", AMPLITUDES)
         if self.learned:
-            classes, width = stored_names(self, "classes"), len(amplitude.channels)
+            classes = stored_names(self, "classes")
+            width = len(amplitude.channels)
             self._indices = {name: index for index, name in enumerate(classes)}
             self._weights = stored(self, "weights", len(classes), width)
             self._rest = stored(self, "rest", width)
@@ -130,13 +131,15 @@ class Ramp(Node):
         self._counts: dict[str, float] = {}
 
     def process(self, decision: Chunk, speed: Chunk | None = None) -> Chunk:
-        gains, counts = np.zeros((len(decision.times), 1)), self._counts
+        gains = np.zeros((len(decision.times), 1))
+        counts = self._counts
         for row, label in enumerate(decision.data.tolist()):
             # All gains fall, and then the decided class's is put back as it was, plus a step.
             count = min(counts.get(label, 0) + 1, self._steps)
             counts = {other: n - self.fall for other, n in counts.items() if n > self.fall}
             if label not in (NO_LABEL, REJECTED) and not is_rest(label):
-                counts[label], gains[row, 0] = count, count / self._steps
+                counts[label] = count
+                gains[row, 0] = count / self._steps
         self._counts = counts
         if speed is not None:
             gains = np.where(np.isfinite(speed.data), speed.data, 0.0) * gains
@@ -165,7 +168,8 @@ class DeadBand(Node):
         return spec
 
     def process(self, chunk: Chunk) -> Chunk:
-        _shrink(chunk.data, float(self.width), self._slope, out := np.empty(chunk.data.shape))
+        out = np.empty(chunk.data.shape)
+        _shrink(chunk.data, float(self.width), self._slope, out)
         return Chunk(out, chunk.times)
 
 

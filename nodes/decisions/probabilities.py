@@ -37,12 +37,14 @@ class Smooth(Decider):
     prefers = "probabilities"
 
     def setup(self, spec: Spec) -> Spec:
-        classes, self._count = _classes(self, spec), rows_kept(self, "length", spec)
+        classes = _classes(self, spec)
+        self._count = rows_kept(self, "length", spec)
         delay = (self._count - 1) / 2 / spec.regular_rate
         return self.decide_among(classes, spec.delayed("smoothing", delay))
 
     def reset(self) -> None:
-        self._recent, self._seen = np.zeros((self._count, len(self._classes))), 0
+        self._recent = np.zeros((self._count, len(self._classes)))
+        self._seen = 0
 
     def process(self, chunk: Chunk) -> Chunk:
         self._means = means = np.empty(chunk.data.shape)
@@ -75,7 +77,8 @@ class Reject(Node):
         return spec.labels(dict.fromkeys(self._labels))
 
     def process(self, chunk: Chunk) -> Chunk:
-        _accept(chunk.data, float(self.threshold), best := np.empty(len(chunk.times), np.intp))
+        best = np.empty(len(chunk.times), np.intp)
+        _accept(chunk.data, float(self.threshold), best)
         return Chunk(self._labels[best], chunk.times)
 
 

@@ -32,7 +32,9 @@ class Vote(Node):
         """In the order in which the labels were last seen."""
 
     def process(self, chunk: Chunk) -> Chunk:
-        recent, votes, winners = self._recent, self._votes, np.empty(len(chunk.times), object)
+        recent = self._recent
+        votes = self._votes
+        winners = np.empty(len(chunk.times), object)
         for row, label in enumerate(chunk.data.tolist()):
             recent.append(label)
             votes[label] = votes.pop(label, 0) + 1  # popped, so that it moves to the end

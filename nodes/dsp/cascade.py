@@ -66,13 +66,15 @@ class Cascade:
         if not seen:  # the state depends on the first row, so `reset` cannot make it
             self._first, self._second = np.ascontiguousarray(self._settled * data[0])
         self._seen = seen + len(data)
-        _run(self._sections, self._first, self._second, out := data.copy(), seen)
+        out = data.copy()
+        _run(self._sections, self._first, self._second, out, seen)
         return out
 
     def delay(self, low: float, high: float, rate: float) -> float:
         """The median group delay in seconds from `low` to `high` Hz, each octave counting alike."""
         from scipy.signal import sosfreqz
 
-        at, step = np.geomspace(low, high, 66)[1:-1], low * 1e-4
+        at = np.geomspace(low, high, 66)[1:-1]
+        step = low * 1e-4
         below, above = (sosfreqz(self._sections, f, fs=rate)[1] for f in (at - step, at))
         return max(0.0, float(np.median(np.angle(below * above.conj()))) / (2 * np.pi * step))

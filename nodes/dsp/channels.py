@@ -10,7 +10,8 @@ from flowemg import Array, Chunk, FlowemgError, Node, Spec, kernel, suggest
 
 def find_columns(wanted: Sequence[str | int], spec: Spec) -> Array:
     """The columns that names, patterns and positions pick, in the order asked and each once."""
-    names, columns = spec.channels, []
+    names = spec.channels
+    columns = []
     if not wanted:
         raise FlowemgError("the list of channels is empty. Give at least one.")
     for item in wanted:

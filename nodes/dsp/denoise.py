@@ -94,7 +94,8 @@ class Denoise(Node):
         return {"noise": noise}
 
     def process(self, chunk: Chunk) -> Chunk:
-        windows, out = chunk.data, np.empty(chunk.data.shape)
+        windows = chunk.data
+        out = np.empty(chunk.data.shape)
         for row in range(len(out)):  # one window has one layout, however many come at once
             _denoise(windows[row], *self._arrays, self._scratch, out[row])
         out.flags.writeable = False  # as cut windows are, so that later kernels compile once
@@ -116,7 +117,9 @@ def _denoise(
     `filters` is PyWavelets' bank: the low- and high-pass that decompose, then those that rebuild.
     `sizes` is the window's length, then the number of coefficients at each level.
     """
-    width, taps, levels = window.shape[1], filters.shape[1], len(sizes) - 1
+    width = window.shape[1]
+    taps = filters.shape[1]
+    levels = len(sizes) - 1
     phases, coarse, details = scratch[:2], scratch[2], scratch[3:]
     for level in range(levels):
         count = sizes[level + 1] * width
@@ -141,7 +144,8 @@ def _denoise(
         count = (sizes[level] + 1) // 2 * width
         phases[:, :count] = 0
         for tap in range(taps):
-            start, total = (taps - 1 - tap) // 2 * width, phases[tap % 2]
+            start = (taps - 1 - tap) // 2 * width
+            total = phases[tap % 2]
             smooth, detail = coarse[start:], details[level, start:]
             low, high = filters[2, tap], filters[3, tap]
             for i in range(count):

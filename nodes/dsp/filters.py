@@ -20,8 +20,10 @@ class Filter(Node):
 
     def frequency_of(self, param: str, spec: Spec, advice: float) -> float:
         """A parameter in Hz that suits the rate. An error suggests `advice` times the rate."""
-        value, rate = hertz(getattr(self, param)), spec.regular_rate
-        stated, of_input = f"{param} = {value:g} Hz", f'the rate of "{spec.name}" ({rate:g} Hz)'
+        value = hertz(getattr(self, param))
+        rate = spec.regular_rate
+        stated = f"{param} = {value:g} Hz"
+        of_input = f'the rate of "{spec.name}" ({rate:g} Hz)'
         if value >= rate / 2:
             problem = f"{stated} is not below half {of_input}."
             raise self.error(problem, param, f"{advice * rate:g}Hz")

@@ -41,7 +41,8 @@ class GridFilter(Node):
     def setup(self, spec: Spec) -> Spec:
         if spec.provisional:
             return spec
-        channel_at, mask = self._layout(spec), MASKS[self.method]
+        channel_at = self._layout(spec)
+        mask = MASKS[self.method]
         steps = [step if self.along == "columns" else step[::-1] for step in mask]
         taps = []  # for each output the channels under the mask, which begins with its own
         for row, column in channel_at:
@@ -53,12 +54,14 @@ class GridFilter(Node):
                 f"no electrode of a {self.rows} × {self.columns} grid has the neighbours that "
                 f'"{self.method}" needs along {self.along}. Change method or along.'
             )
-        self._taps, self._weights = np.array(taps), np.array(list(mask.values()))
+        self._taps = np.array(taps)
+        self._weights = np.array(list(mask.values()))
         return spec.replace(channels=tuple(spec.channels[tap[0]] for tap in taps))
 
     def _layout(self, spec: Spec) -> dict[tuple[int, int], int]:
         """The channel at each (row, column) that has one."""
-        grid, size = f"a {self.rows} × {self.columns} grid", self.rows * self.columns
+        grid = f"a {self.rows} × {self.columns} grid"
+        size = self.rows * self.columns
         for number in self.missing:
             if not 1 <= number <= size:
                 raise FlowemgError(f"missing = {number} is off {grid}. Make it from 1 to {size}.")

@@ -59,7 +59,8 @@ def _spectra(recording: Array, size: int, rate: float) -> Array:
 
 def _prominence(power: Array, line: float) -> Array:
     """For each channel, the power at bin `line` over that of the higher of its two flanks."""
-    offset, width = np.arange(power.shape[1]) - line, 0.5 + DRIFT * line
+    offset = np.arange(power.shape[1]) - line
+    width = 0.5 + DRIFT * line
     near = np.abs(offset) <= width + LOBE + FLANK
     band, offset = power[:, near], offset[near]
     # Each segment counts alike, or contractions would drown the hum that shows at rest.

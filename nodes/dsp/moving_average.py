@@ -26,7 +26,8 @@ class MovingAverage(Node):
         self._seen = 0
 
     def process(self, chunk: Chunk) -> Chunk:
-        moving_mean(chunk.data, self._ring, self._seen, out := np.empty(chunk.data.shape))
+        out = np.empty(chunk.data.shape)
+        moving_mean(chunk.data, self._ring, self._seen, out)
         self._seen += len(out)
         return Chunk(out, chunk.times)
 

@@ -49,7 +49,8 @@ class MovingButterworth(Filter):
     def setup(self, spec: Spec) -> Spec:
         from scipy.signal import butter, sosfilt, sosfilt_zi, sosfiltfilt
 
-        rate, length = spec.regular_rate, rows_kept(self, "length", spec, self.order + 1, LONGEST)
+        rate = spec.regular_rate
+        length = rows_kept(self, "length", spec, self.order + 1, LONGEST)
         sections = butter(self.order, self.frequency_of("cutoff", spec, 0.2), fs=rate, output="sos")
         # The filter is linear, so a value's weight is the last output for an impulse in its place.
         impulses = np.eye(length)
@@ -69,6 +70,7 @@ class MovingButterworth(Filter):
         data = chunk.data
         if not self._seen:  # start settled on the first row
             self._recent = data[:1].repeat(len(self._weights), axis=0)
-        _slide(data, self._weights, self._recent, self._seen, out := np.empty(data.shape))
+        out = np.empty(data.shape)
+        _slide(data, self._weights, self._recent, self._seen, out)
         self._seen += len(data)
         return Chunk(out, chunk.times)

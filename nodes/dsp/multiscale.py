@@ -32,7 +32,8 @@ class MultiscaleEnvelope(Node):
     """The time constants of the shares."""
 
     def setup(self, spec: Spec) -> Spec:
-        rate, self._hop = spec.regular_rate, self.samples("hop", spec)
+        rate = spec.regular_rate
+        self._hop = self.samples("hop", spec)
         scales = [("level", t) for t in self._constants("levels", rate)]
         scales += [("share", t) for t in self._constants("shares", rate)]
         if not scales:
@@ -52,11 +53,14 @@ class MultiscaleEnvelope(Node):
         return constants
 
     def reset(self) -> None:
-        self._sums, self._weights = np.zeros(self._shape), np.zeros(len(self._decays))
+        self._sums = np.zeros(self._shape)
+        self._weights = np.zeros(len(self._decays))
         self._due = self._hop - 1  # the row of the next chunk that completes a hop
 
     def process(self, chunk: Chunk) -> Chunk | None:
-        due, hop, samples = self._due, self._hop, len(chunk.times)
+        due = self._due
+        hop = self._hop
+        samples = len(chunk.times)
         self._due = (due - samples) % hop
         rows = np.empty((len(range(due, samples, hop)), self._sums.size))
         _run(chunk.data, self._decays, len(self.levels), self._sums, self._weights, due, hop, rows)
@@ -75,7 +79,8 @@ def _run(
     rows: Array,
 ) -> None:
     scales, channels = sums.shape
-    roots, row = np.empty(channels), 0
+    roots = np.empty(channels)
+    row = 0
     for sample in range(len(data)):
         for c in range(channels):
             roots[c] = np.sqrt(abs(data[sample, c])) + FLOOR

@@ -78,14 +78,16 @@ class Onset(MovingAverage):
         # The first two samples have no energy, and the average must have left them behind.
         unready = self._count + 1 - self._seen
         self._energy = energy = self._averaged_energy(chunk)
-        _switch(energy, self._thresholds, unready, self._active, out := np.empty(energy.shape))
+        out = np.empty(energy.shape)
+        _switch(energy, self._thresholds, unready, self._active, out)
         return Chunk(out, chunk.times)
 
     def energy(self) -> Array:
         return self._energy
 
     def _averaged_energy(self, chunk: Chunk) -> Array:
-        _teager_kaiser(chunk.data, self._last, self._seen, raw := np.empty(chunk.data.shape))
+        raw = np.empty(chunk.data.shape)
+        _teager_kaiser(chunk.data, self._last, self._seen, raw)
         return super().process(Chunk(raw, chunk.times)).data
 
 

@@ -94,8 +94,10 @@ class Resample(Node):
         )
         # With the last time of the chunk before, for a row that falls between the two chunks.
         stamps = np.concatenate([self._last_time, chunk.times])
-        self._past, self._last_time = samples[-self._reach :], stamps[-1:]
-        self._seen, self._made = end, self._made + len(places)
+        self._past = samples[-self._reach :]
+        self._last_time = stamps[-1:]
+        self._seen = end
+        self._made = self._made + len(places)
         return Chunk(data, np.interp(places, np.arange(first - 1, end), stamps))
 
 
@@ -120,7 +122,8 @@ class Decimate(Node):
         self._skip = 0
 
     def process(self, chunk: Chunk) -> Chunk | None:
-        first, rows = self._skip, len(chunk.times)
+        first = self._skip
+        rows = len(chunk.times)
         self._skip = (first - rows) % self._step
         if first >= rows:
             return None

@@ -37,7 +37,8 @@ class Normalize(Node):
         return spec.numbers(spec.channels)
 
     def process(self, chunk: Chunk) -> Chunk:
-        _normalize(chunk.data, self._method, out := np.empty(chunk.data.shape))
+        out = np.empty(chunk.data.shape)
+        _normalize(chunk.data, self._method, out)
         return Chunk(out, chunk.times)
 
 
@@ -54,7 +55,9 @@ def _normalize(rows: Array, method: int, out: Array) -> None:
         total = largest = squares = 0.0
         for value in row:
             size = abs(value - origin)
-            total, largest, squares = total + size, max(largest, size), squares + size * size
+            total = total + size
+            largest = max(largest, size)
+            squares = squares + size * size
         if method == SUM:
             scale = total
         elif method == NORM:

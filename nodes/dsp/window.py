@@ -27,7 +27,8 @@ class Window(Node):
     """From one window to the next; by default the length. A longer hop skips samples."""
 
     def setup(self, spec: Spec) -> Spec:
-        rate, self._width = spec.regular_rate, len(spec.channels)
+        rate = spec.regular_rate
+        self._width = len(spec.channels)
         self._length = length = self.samples("length", spec)
         self._hop = hop = length if self.hop is None else self.samples("hop", spec)
         windows = spec.replace(rate=rate / hop, window=length, sample_rate=rate, hop=hop)
@@ -47,17 +48,17 @@ class Window(Node):
         self._buffer = np.empty((rows, self._width))
         self._buffer[: len(tail)] = tail
         row = self._buffer.strides[0]
-        shape, strides = (
-            (rows - self._length + 1, self._length, self._width),
-            (row, row, FLOAT.itemsize),
-        )
+        shape = rows - self._length + 1, self._length, self._width
+        strides = row, row, FLOAT.itemsize
         # A read-only view with a window at every row, of which `process` takes each hop-th.
         self._windows = np.ndarray(shape, FLOAT, self._buffer.data.toreadonly(), 0, strides)
         self._start -= spent
         self._end -= spent
 
     def process(self, chunk: Chunk) -> Chunk | None:
-        rows, length, hop = len(chunk.times), self._length, self._hop
+        rows = len(chunk.times)
+        length = self._length
+        hop = self._hop
         if self._end + rows > len(self._buffer):
             self._move(rows)
         start, end = self._start, self._end

@@ -51,9 +51,11 @@ def yule_walker(window: Array, out: Array) -> None:
     order = len(out)
     correlation = np.zeros((order + 1, channels))
     # Several samples side by side, since a loop over a few channels alone is not vectorised.
-    samples, lanes = window.reshape(-1), np.empty(channels * max(LANES // channels, 1))
+    samples = window.reshape(-1)
+    lanes = np.empty(channels * max(LANES // channels, 1))
     for lag in range(order + 1):
-        lanes[:], end = 0.0, (length - lag) * channels
+        lanes[:] = 0.0
+        end = (length - lag) * channels
         for start in range(0, end, len(lanes)):
             now, later = samples[start:], samples[start + lag * channels :]
             for i in range(min(len(lanes), end - start)):

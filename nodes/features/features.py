@@ -101,7 +101,8 @@ class Features(Node):
         amplitudes = []
         self._formulas: list[tuple[Definition, slice]] = []
         for name in names:
-            feature, first = FEATURES[name], len(columns)
+            feature = FEATURES[name]
+            first = len(columns)
             values = feature.define(probe)
             columns += feature.columns(spec.channels, values)
             if isinstance(values, Sum):
@@ -114,7 +115,8 @@ class Features(Node):
         # Most sums carry a NaN into the row by themselves, which saves looking at whole windows.
         self._hides_nan = all(each.term in COUNTS for each in sums.values())
         self._amplitudes = np.array(amplitudes, np.float64) if amplitudes else None
-        self._width, self._rate = len(columns), spec.sample_rate
+        self._width = len(columns)
+        self._rate = spec.sample_rate
         self._batch = max(BATCH_VALUES // silence.size, 1)
         keeps_unit = not self.log and all(FEATURES[name].degree == 1 for name in names)
         return spec.numbers(columns, spec.unit if keeps_unit else None)
@@ -147,7 +149,8 @@ class Features(Node):
 
 @kernel(reorder=True)
 def _blank_unless_finite(window: Array, out: Array, row: int) -> None:
-    total, samples = 0.0, window.reshape(-1)
+    total = 0.0
+    samples = window.reshape(-1)
     for index in range(len(samples)):
         total += samples[index]
     if not np.isfinite(total):

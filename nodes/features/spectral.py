@@ -61,6 +61,7 @@ def dftr(w: Windows) -> Array:
             "Choose another feature, such as mnp."
         )
     w.require(ceil(w.rate / min(high - low for low, high in bands)), "dftr")
-    size, f = np.sqrt(w.spectrum), w.frequencies
+    size = np.sqrt(w.spectrum)
+    f = w.frequencies
     means = [size[:, (low <= f) & (f < high)].mean(axis=1) for low, high in bands]
     return np.asarray(np.stack(means, axis=1) ** (2 / 3))

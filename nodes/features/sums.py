@@ -70,7 +70,8 @@ def _slide(
         # The first window brings all its blocks, the oldest first; any later one only the newest.
         for age in range(0 if seen else blocks, -1, -1):
             whole = (seen + blocks - age) % blocks
-            tail, end = blocks + whole, length - age * hop
+            tail = blocks + whole
+            end = length - age * hop
             if whole == 0:
                 _settle(state, blocks)
             _copy(state, tail, total)  # the window begins with the tail that is now replaced
@@ -84,7 +85,9 @@ def _slide(
         _clear(state, total)
     _add_terms(window, 0, REACH if blocks else length, recipes, state, total)
     for feature in range(len(recipes)):
-        first, divisor, root = int(recipes[feature, 0]), recipes[feature, 3], recipes[feature, 4]
+        first = int(recipes[feature, 0])
+        divisor = recipes[feature, 3]
+        root = recipes[feature, 4]
         # Fold the lanes that lie side by side onto the first `channels` of them.
         for lane in range(state.shape[2] - channels - 1, -1, -1):
             here, beside = np.uintp(lane), np.uintp(lane + channels)

@@ -53,7 +53,8 @@ class Windows:
     def moment(self, order: int) -> Array:
         """Σ P(f) f ** order, (window, channel)."""
         spectrum = self.spectrum
-        _moment(spectrum, self.rate / self.length, order, sums := np.empty(spectrum.shape[::2]))
+        sums = np.empty(spectrum.shape[::2])
+        _moment(spectrum, self.rate / self.length, order, sums)
         return sums
 
     @cached_property
@@ -110,7 +111,8 @@ class Windows:
         import pywt
 
         # Level by level, since wavedec warns of the depth that these features prescribe.
-        rest, details = self.signal, []
+        rest = self.signal
+        details = []
         for _ in range(max(math.floor(math.log2(self.rate)) - 2, 1)):
             rest, detail = pywt.dwt(rest, "sym8", axis=1)
             details.append(detail)
@@ -121,7 +123,8 @@ class Windows:
 def _power(transform: Array, length: int, power: Array) -> None:
     windows, bins, channels = power.shape
     for window in range(windows):
-        total, loudest = np.zeros(channels), 0.0
+        total = np.zeros(channels)
+        loudest = 0.0
         for line in range(bins):
             for channel in range(channels):
                 value = transform[window, line + 1, channel]

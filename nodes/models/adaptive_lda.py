@@ -45,7 +45,8 @@ class AdaptiveLda(Lda):
         return output
 
     def reset(self) -> None:
-        self._label, self._since = NO_LABEL, -np.inf
+        self._label = NO_LABEL
+        self._since = -np.inf
         if not (self.keeps_adapted and self._state):
             # Copies, since `_adapt` writes into them and `learned` must stay as trained.
             self._state = self._means.copy(), self._weights.copy(), self._bias.copy()
@@ -55,10 +56,12 @@ class AdaptiveLda(Lda):
         return {**self.learned, "means": means, "weights": weights, "bias": bias}
 
     def process(self, chunk: Chunk, labels: Chunk | None = None) -> Chunk:
-        rows, (means, weights, bias) = chunk.data, self._state
+        rows = chunk.data
+        means, weights, bias = self._state
         taught = _UNTAUGHT if labels is None else self._taught(chunk.times, labels)
         self._scores = scores = np.empty((len(rows), len(bias)))
-        step, threshold = self._step, float(self.threshold)
+        step = self._step
+        threshold = float(self.threshold)
         _adapt(rows, taught, step, threshold, self._precision, means, weights, bias, scores)
         self._best = best = winners(scores)
         return Chunk(self._labels[best], chunk.times)
@@ -68,7 +71,8 @@ class AdaptiveLda(Lda):
         taught = np.empty(len(times), np.intp)
         for row, label in enumerate(labels.data):
             if label != self._label:  # a marker that is repeated does not start `settle` again
-                self._label, self._since = label, labels.times.item(row)
+                self._label = label
+                self._since = labels.times.item(row)
                 # Only in a run proper: the warm-up makes up its markers.
                 if label not in self._indices and self.keeps_adapted and not self._warned:
                     self._warned = True
@@ -103,7 +107,8 @@ def _adapt(
             for i in range(width):
                 total += rows[row, i] * weights[k, i]
             scores[row, k] = total + bias[k]
-        best, odds = scores[row].argmax(), 0.0
+        best = scores[row].argmax()
+        odds = 0.0
         for k in range(len(bias)):
             odds += np.exp(scores[row, k] - scores[row, best])
         if len(taught):

@@ -98,11 +98,13 @@ class Networks(Node):
         from .torch_device import on_one_thread, usable
 
         device = usable(self.device)
-        (mean, _, gain), (offset, spread, shrink) = standardising(rows), standardising(targets)
+        mean, _, gain = standardising(rows)
+        offset, spread, shrink = standardising(targets)
         wanted = torch.as_tensor((targets - offset) * shrink, device=device)
         generator = torch.Generator().manual_seed(self.seed)
         random = np.random.default_rng(self.seed)
-        epochs, vectors = self.epochs or EPOCHS[self.trainer], []
+        epochs = self.epochs or EPOCHS[self.trainer]
+        vectors = []
         for _ in range(self.networks):
             network = bp_training.Perceptron(sizes.tolist(), generator).to(device)
             drift = random.lognormal(0, self.drift, (len(rows), self._channels.max() + 1))
@@ -206,7 +208,8 @@ class BpClassifier(Networks, Classifier):
         return self.train(examples, wanted, [np.ones(len(wanted), bool)])
 
     def score(self, rows: Array) -> Array:
-        _log_softplus(scores := self.outputs(rows))
+        scores = self.outputs(rows)
+        _log_softplus(scores)
         return scores
 
 
@@ -215,14 +218,16 @@ def _parameters(sizes: Sequence[int]) -> int:
 
 
 def _run(rows: Array, sizes: Array, weights: Array, picks: Array) -> Array:
-    _forward(rows, sizes, weights, picks, result := np.empty((len(rows), sizes[-1])))
+    result = np.empty((len(rows), sizes[-1]))
+    _forward(rows, sizes, weights, picks, result)
     return result
 
 
 @kernel(reorder=True)
 def _forward(rows: Array, sizes: Array, weights: Array, picks: Array, result: Array) -> None:
     values = np.empty((len(sizes), sizes.max()))
-    last, count = len(sizes) - 1, weights.shape[1]
+    last = len(sizes) - 1
+    count = weights.shape[1]
     for row in range(rows.shape[0]):
         for column in range(sizes[0]):
             # tanh would make a sound-looking output of an infinity.
@@ -233,7 +238,8 @@ def _forward(rows: Array, sizes: Array, weights: Array, picks: Array, result: Ar
             for layer in range(last):
                 inputs, units = sizes[layer], sizes[layer + 1]
                 for unit in range(units):
-                    own, total = vector[unit * inputs :], vector[units * inputs + unit]
+                    own = vector[unit * inputs :]
+                    total = vector[units * inputs + unit]
                     for column in range(inputs):
                         total += own[column] * values[layer, column]
                     values[layer + 1, unit] = total if layer + 1 == last else np.tanh(total)

@@ -32,7 +32,8 @@ class Perceptron(torch.nn.Module):
         self.shapes = [(units, inputs) for inputs, units in pairwise(sizes)]
         self.lengths = [n for units, inputs in self.shapes for n in (units * inputs, units)]
         draws = torch.rand(sum(self.lengths), generator=generator, dtype=torch.float64)
-        vector, is_weight = 2 * draws - 1, torch.zeros_like(draws)
+        vector = 2 * draws - 1
+        is_weight = torch.zeros_like(draws)
         for weights, biases in self.layers(vector):
             limit = (6 / sum(weights.shape)) ** 0.5  # Glorot and Bengio (2010)
             weights *= limit
@@ -131,11 +132,13 @@ def levenberg_marquardt(problem: Problem, epochs: int) -> None:
         )
     identity = torch.diag(torch.ones_like(vector))
     # Strong damping at first keeps the early steps from saturating the units.
-    loss, damping = problem.move_to(vector), 0.1 * len(problem.rows)
+    loss = problem.move_to(vector)
+    damping = 0.1 * len(problem.rows)
     for _ in range(epochs):
         if problem.solved:
             return
-        gradient, curvature = problem.gradient(), problem.curvature()
+        gradient = problem.gradient()
+        curvature = problem.curvature()
         while True:
             factor, failed = torch.linalg.cholesky_ex(curvature + damping * identity)
             moved = vector - torch.cholesky_solve(gradient[:, None], factor)[:, 0]
@@ -149,7 +152,9 @@ def levenberg_marquardt(problem: Problem, epochs: int) -> None:
                 return
         if loss - lower < MIN_GAIN * loss:
             return
-        vector, loss, damping = moved, lower, max(damping / 4, 1 / MAX_DAMPING)
+        vector = moved
+        loss = lower
+        damping = max(damping / 4, 1 / MAX_DAMPING)
 
 
 def gradient_descent(problem: Problem, epochs: int, learning_rate: float) -> None:
@@ -171,7 +176,8 @@ def lbfgs(problem: Problem, epochs: int) -> None:
     """Quasi-Newton steps, each about as cheap as one of gradient descent."""
     from scipy import optimize
 
-    start, size = problem.network.vector, problem.targets.numel()
+    start = problem.network.vector
+    size = problem.targets.numel()
 
     def mean_loss(vector: Array) -> tuple[float, Array]:
         loss = problem.move_to(torch.as_tensor(vector, device=start.device))

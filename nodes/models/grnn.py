@@ -46,7 +46,8 @@ class Grnn(Regressor):
         return super().setup(spec)
 
     def load(self, inputs: int, outputs: int) -> None:
-        sigma, patterns = stored(self, "sigma", inputs), stored(self, "patterns", None, inputs)
+        sigma = stored(self, "sigma", inputs)
+        patterns = stored(self, "patterns", None, inputs)
         counts = stored(self, "counts", len(patterns))
         require_sound(len(counts) and counts.min() > 0, "counts")
         require_sound(sigma.min() > 0, "sigma")
@@ -102,7 +103,8 @@ def _weighted_means(
                 x = np.sign(x) * FARTHEST if np.isfinite(x) else np.nan
             for pattern in range(len(logs)):
                 logs[pattern] += x * slopes[column, pattern]
-        top, total = logs.max(), 0.0
+        top = logs.max()
+        total = 0.0
         result[row] = 0.0
         for pattern in range(len(logs)):
             if logs[pattern] - top > NEGLIGIBLE:

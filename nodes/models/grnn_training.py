@@ -48,7 +48,9 @@ class HeldOut:
     """Builds networks from some of the training rows, and scores them on others."""
 
     def __init__(self, rows: Tensor, targets: Tensor, most: int, seed: int) -> None:
-        self._rows, self._targets, self._most = rows, targets, most
+        self._rows = rows
+        self._targets = targets
+        self._most = most
         self._generator = torch.Generator().manual_seed(seed)
         self._patterns: dict[bytes, tuple[Tensor, Tensor, Tensor]] = {}
 

@@ -7,7 +7,8 @@ from flowemg import Array, kernel
 
 def affine(rows: Array, weights: Array, bias: Array) -> Array:
     """`rows @ weights.T + bias`."""
-    _affine(rows, weights, bias, result := np.empty((len(rows), len(weights))))
+    result = np.empty((len(rows), len(weights)))
+    _affine(rows, weights, bias, result)
     return result
 
 
@@ -23,7 +24,8 @@ def _affine(rows: Array, weights: Array, bias: Array, result: Array) -> None:
 
 def winners(scores: Array) -> Array:
     """The first column with each row's highest score, or -1 if that is infinite or any is NaN."""
-    _winners(scores, best := np.empty(len(scores), np.intp))
+    best = np.empty(len(scores), np.intp)
+    _winners(scores, best)
     return best
 
 
@@ -41,14 +43,16 @@ def _winners(scores: Array, best: Array) -> None:
 
 def softmax(scores: Array) -> Array:
     """Probabilities from their logarithms, which each row may shift by any constant."""
-    _softmax(scores, result := np.empty(scores.shape))
+    result = np.empty(scores.shape)
+    _softmax(scores, result)
     return result
 
 
 @kernel()
 def _softmax(scores: Array, result: Array) -> None:
     for row in range(scores.shape[0]):
-        top, total = scores[row].max(), 0.0
+        top = scores[row].max()
+        total = 0.0
         for column in range(scores.shape[1]):
             result[row, column] = np.exp(scores[row, column] - top)
             total += result[row, column]

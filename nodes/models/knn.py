@@ -44,7 +44,8 @@ class Knn(Classifier):
         require_sound(self.neighbors <= len(rows), "rows")
 
     def score(self, rows: Array) -> Array:
-        scores, weighted = np.empty((len(rows), len(self._classes))), self.weights == "distance"
+        scores = np.empty((len(rows), len(self._classes)))
+        weighted = self.weights == "distance"
         _log_votes(rows, self._rows, self._targets, self.neighbors, weighted, scores)
         return scores
 
@@ -53,7 +54,8 @@ class Knn(Classifier):
 def _log_votes(
     rows: Array, known: Array, targets: Array, count: int, weighted: bool, scores: Array
 ) -> None:
-    squares, voters = np.empty(count), np.zeros(count, np.int64)  # the nearest so far, in order
+    squares = np.empty(count)  # the nearest so far, in order
+    voters = np.zeros(count, np.int64)
     for row in range(len(rows)):
         squares[:] = np.inf
         for other in range(len(known)):

@@ -75,7 +75,8 @@ class Lag(Node):
 
     def fit(self, training: TrainingSet) -> Mapping[str, Array]:
         stretches = [(t.data, t.targets[0]) for t in value_examples(training).training.trials]
-        rate, longest = training.specs[0].regular_rate, max(len(rows) for rows, _ in stretches)
+        rate = training.specs[0].regular_rate
+        longest = max(len(rows) for rows, _ in stretches)
         if longest <= 2 * self._reach:
             problem = f"no training trial is longer than twice reach = {self.reach}."
             raise self.error(problem, "reach", f"{1000 * (longest // 4) / rate:g}ms")
@@ -95,7 +96,8 @@ class Lag(Node):
         self._seen = 0
 
     def process(self, chunk: Chunk) -> Chunk:
-        _delay(chunk.data, self._ring, self._seen, out := np.empty(chunk.data.shape))
+        out = np.empty(chunk.data.shape)
+        _delay(chunk.data, self._ring, self._seen, out)
         self._seen += len(out)
         return Chunk(out, chunk.times)
 

@@ -36,13 +36,16 @@ class Lda(Classifier):
     def learn(self, examples: Examples) -> Mapping[str, Array]:
         from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
-        rows, targets, count = examples.rows, examples.targets, len(examples.classes)
+        rows = examples.rows
+        targets = examples.targets
+        count = len(examples.classes)
         means = np.array([rows[targets == index].mean(axis=0) for index in range(count)])
         scatter = rows - means[targets]
         spread = scatter.std(axis=0)
         used = _varying(rows, spread)
         # Scaling keeps the solver exact whatever the units, but would alter a fixed shrinkage.
-        centre, scale = rows.mean(axis=0)[used], spread[used] if self.shrinkage == "auto" else 1
+        centre = rows.mean(axis=0)[used]
+        scale = spread[used] if self.shrinkage == "auto" else 1
         model = LinearDiscriminantAnalysis(
             solver="lsqr" if self.shrinkage else "svd",
             shrinkage=self.shrinkage or None,
@@ -51,7 +54,9 @@ class Lda(Classifier):
         with quietly():
             model.fit((rows[:, used] - centre) / scale, targets)
         # Of two classes scikit-learn scores only the second, against 0 for the first.
-        weights, bias, scored = np.zeros(means.shape), np.zeros(count), len(model.coef_)
+        weights = np.zeros(means.shape)
+        bias = np.zeros(count)
+        scored = len(model.coef_)
         weights[-scored:, used] = model.coef_ / scale
         bias[-scored:] = model.intercept_ - (model.coef_ / scale) @ centre
         covariance = np.zeros((len(used), len(used)))
@@ -80,7 +85,8 @@ class Lda(Classifier):
         """Each class that has new rows becomes a mixture of its old Gaussian and those rows."""
         rows, targets = self._new_examples(training)
         means, covariance = self._means.copy(), self._covariance.copy()
-        priors, counts = self._priors, np.bincount(targets, minlength=len(means))
+        priors = self._priors
+        counts = np.bincount(targets, minlength=len(means))
         shifts = np.zeros(means.shape)
         for index in np.flatnonzero(counts):
             shifts[index] = rows[targets == index].mean(axis=0) - means[index]
@@ -102,7 +108,8 @@ class Lda(Classifier):
     def _new_examples(self, training: TrainingSet) -> tuple[Array, Array]:
         """Settled rows and their indices into the trained classes. One class alone will do."""
         require_target(training, "labels")
-        training, settle = finite(training), seconds(self.settle, training.specs[0].rate)
+        training = finite(training)
+        settle = seconds(self.settle, training.specs[0].rate)
         if unknown := sorted(set(training.target()) - set(self._classes)):
             raise FlowemgError(
                 f'the model has no class "{unknown[0]}", only {", ".join(self._classes)}. '
@@ -122,7 +129,8 @@ class Lda(Classifier):
             spread = scatter.std(axis=0)
             share = ledoit_wolf_shrinkage(scatter / np.where(spread > 0, spread, 1))
         else:
-            share, variances = self.shrinkage, np.full(len(variances), variances.mean())
+            share = self.shrinkage
+            variances = np.full(len(variances), variances.mean())
         return np.asarray((1 - share) * covariance + share * np.diag(variances))
 
     def score(self, rows: Array) -> Array:

@@ -34,8 +34,11 @@ class Qda(Classifier):
         # Not the estimator itself, which refuses a class with too few rows however regularised.
         from sklearn.covariance import empirical_covariance
 
-        rows, targets, count = examples.rows, examples.targets, len(examples.classes)
-        spread, share = rows.std(axis=0), self.shrinkage
+        rows = examples.rows
+        targets = examples.targets
+        count = len(examples.classes)
+        spread = rows.std(axis=0)
+        share = self.shrinkage
         used = varies(rows, spread)
         means = np.array([rows[targets == index].mean(axis=0) for index in range(count)])
         whiteners = np.zeros((count, used.sum(), len(used)))

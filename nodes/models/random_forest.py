@@ -77,7 +77,8 @@ class RandomForest(Classifier):
         )
 
     def score(self, rows: Array) -> Array:
-        _log_votes(rows, *self._trees, scores := np.empty((len(rows), len(self._classes))))
+        scores = np.empty((len(rows), len(self._classes)))
+        _log_votes(rows, *self._trees, scores)
         return scores
 
 

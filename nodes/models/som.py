@@ -71,7 +71,8 @@ class Som(Node):
     """Decides the rows that are drawn."""
 
     def fit(self, training: TrainingSet) -> Mapping[str, Array]:
-        data, random = finite(training).rows(), np.random.default_rng(self.seed)
+        data = finite(training).rows()
+        random = np.random.default_rng(self.seed)
         grid = hexagonal_grid(self.rows, self.columns)
         weights = random.choice(data, len(grid), replace=len(data) < len(grid))
         apart = np.square(grid[:, None] - grid).sum(axis=2)
@@ -88,5 +89,6 @@ class Som(Node):
         return spec.labels(symbols)
 
     def process(self, chunk: Chunk) -> Chunk:
-        _nearest(chunk.data, self._weights, best := np.empty(len(chunk.times), np.intp))
+        best = np.empty(len(chunk.times), np.intp)
+        _nearest(chunk.data, self._weights, best)
         return Chunk(self._symbols[best], chunk.times)

@@ -50,7 +50,9 @@ class Svm(Classifier):
     def learn(self, examples: Examples) -> Mapping[str, Array]:
         from sklearn.svm import SVC
 
-        rows, targets, gamma = examples.rows, examples.targets, self._gamma_for(examples)
+        rows = examples.rows
+        targets = examples.targets
+        gamma = self._gamma_for(examples)
 
         def fitted(c: float, part: Array, most: int) -> Any:
             part = _evenly_by_class(part, targets, most)
@@ -105,7 +107,8 @@ class Svm(Classifier):
             likeness = rbf(rows, self._vectors, self._gamma)
             self._margins = np.empty((len(rows), len(self._bias)))
             _weigh(likeness, self._weights, self._starts, self._bias, self._margins)
-        _count_wins(self._margins, wins := np.empty((len(rows), len(self._classes))))
+        wins = np.empty((len(rows), len(self._classes)))
+        _count_wins(self._margins, wins)
         return wins
 
     def probabilities(self) -> Array:
@@ -134,7 +137,8 @@ def scale_gamma(rows: Array) -> float:
 
 def rbf(rows: Array, vectors: Array, gamma: float) -> Array:
     """(row, vector): exp(−γ × squared distance)."""
-    _rbf(rows, vectors, gamma, likeness := np.empty((len(rows), len(vectors))))
+    likeness = np.empty((len(rows), len(vectors)))
+    _rbf(rows, vectors, gamma, likeness)
     return likeness
 
 
@@ -167,7 +171,8 @@ def _weigh(likeness: Array, weights: Array, starts: Array, bias: Array, margins:
 
 @kernel()
 def _count_wins(margins: Array, wins: Array) -> None:
-    wins[:], count = 0.0, wins.shape[1]
+    wins[:] = 0.0
+    count = wins.shape[1]
     for row in range(len(margins)):
         pair = 0
         for first in range(count):

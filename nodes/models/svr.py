@@ -120,14 +120,16 @@ def _solve_linear(rows: Array, target: Array, c: float, epsilon: float) -> Array
     design = np.column_stack([rows - centre, np.ones(len(rows))])
     penalty = np.append(np.full(len(centre), 2 / c), 0)
     edges = np.array([target - epsilon, target + epsilon])
-    estimate, pull = np.zeros(len(rows)), np.ones(edges.shape)
+    estimate = np.zeros(len(rows))
+    pull = np.ones(edges.shape)
     for _ in range(MAX_STEPS):
         weighted = design * np.sqrt(pull.sum(axis=0))[:, None]
         system = weighted.T @ weighted
         # The second term keeps repeated columns solvable where rounding swallows the penalty.
         system += np.diag(penalty + 1e-13 * system.diagonal())
         solution = np.linalg.solve(system, (pull * edges).sum(axis=0) @ design)
-        before, estimate = estimate, design @ solution
+        before = estimate
+        estimate = design @ solution
         if np.abs(estimate - before).max() < TOLERANCE:
             break
         pull = 1 / np.maximum(np.abs(edges - estimate), TOLERANCE)

@@ -14,7 +14,8 @@ class Network:
     """Takes over `module`, gives it any learned `state`, and tries it on a row of `spec`."""
 
     def __init__(self, module: nn.Module, spec: Spec, seed: int, state: Mapping[str, Array]):
-        self._module, self._seed = module.cpu().eval(), seed
+        self._module = module.cpu().eval()
+        self._seed = seed
         tensors = (*module.parameters(), *module.buffers())
         self._dtype = next((t.dtype for t in tensors if t.is_floating_point()), torch.float32)
         with self._seeded(), torch.no_grad():  # a lazy layer draws its weights at its first call
@@ -47,7 +48,8 @@ class Network:
         weights = [weight for weight in self._module.parameters() if weight.requires_grad]
         if not weights:
             raise FlowemgError("the module has no weights to train. Give it some, or set epochs=0.")
-        optimiser, classifies = torch.optim.Adam(weights, rate), targets.ndim == 1
+        optimiser = torch.optim.Adam(weights, rate)
+        classifies = targets.ndim == 1
         wanted = torch.tensor(targets, dtype=torch.int64 if classifies else self._dtype)
         loss_of = nn.functional.cross_entropy if classifies else nn.functional.mse_loss
         self._module.train()

@@ -100,13 +100,15 @@ class Torch(Decider):
         return super().named_outputs() if self.task == "classify" else {}
 
     def fit(self, training: TrainingSet) -> Mapping[str, Array]:
-        spec, flat = training.specs[0], _flattened(training)
+        spec = training.specs[0]
+        flat = _flattened(training)
         if self.task == "classify":
             examples = class_examples(flat, seconds(self.settle, spec.rate))
             names, targets = examples.classes, examples.targets
             learned = {"classes": np.array(names)}
         else:
-            examples, names = value_examples(flat), training.target_specs[0].channels
+            examples = value_examples(flat)
+            names = training.target_specs[0].channels
             mean, scale = examples.targets.mean(axis=0), examples.targets.std(axis=0)
             scale[scale == 0] = 1
             if not self.epochs:  # a trained module gives the target's own unit already

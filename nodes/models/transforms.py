@@ -32,7 +32,8 @@ class Standardize(Node):
         return {"mean": rows.mean(axis=0), "scale": np.where(varies(rows, spread), spread, 1.0)}
 
     def process(self, chunk: Chunk) -> Chunk:
-        _scale(chunk.data, self._mean, self._scale, result := np.empty(chunk.data.shape))
+        result = np.empty(chunk.data.shape)
+        _scale(chunk.data, self._mean, self._scale, result)
         return Chunk(result, chunk.times)
 
 

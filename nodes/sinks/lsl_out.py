@@ -56,7 +56,8 @@ class LslOut(Sink):
             kind = self.type or ("EMG" if spec.name == "emg" else spec.name)
             shape = len(spec.channels), spec.rate or 0, "double64"
         else:
-            kind, shape = self.type or "Markers", (1, 0, "string")
+            kind = self.type or "Markers"
+            shape = 1, 0, "string"
         info = pylsl.StreamInfo(name, kind, *shape, source_id)
         channels = info.desc().append_child("channels")
         for label in spec.channels or [spec.name]:

@@ -74,12 +74,16 @@ class SerialOut(Sink):
             )
 
     def open(self) -> None:
-        self._baud, self._unsent, self._trouble, self._cut_short = self.baud, 0, "", False
+        self._baud = self.baud
+        self._unsent = 0
+        self._trouble = ""
+        self._cut_short = False
         self._port: SerialPort | None = None
         self._opened()
 
     def send(self, chunk: Chunk) -> None:
-        lines, last = [], self._last
+        lines = []
+        last = self._last
         for line in map(self._line, chunk.data.tolist()):
             if line is not None and not (self.on_change and line == last):
                 lines.append(line)
@@ -133,9 +137,12 @@ class SerialOut(Sink):
                 if self._cut_short:  # end the broken line, or it would run into the next
                     text = self.end + text
                 port.write(text.encode())
-                self._last, self._trouble, self._cut_short = lines[-1], "", False
+                self._last = lines[-1]
+                self._trouble = ""
+                self._cut_short = False
         except TimeoutError:
-            self._last, self._cut_short = None, True
+            self._last = None
+            self._cut_short = True
             raise
         except FlowemgError:  # the port has gone, and has shut itself
             self._port = self._last = None

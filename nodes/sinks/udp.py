@@ -39,7 +39,8 @@ class Udp(Sink):
             raise self.error(f'there is no host "{self.host}".', "host", "127.0.0.1") from None
         family, kind, _, _, address = min(found, key=lambda entry: entry[0])  # IPv4 first
         self._address: tuple[object, ...] = address
-        self._socket, self._unsent = socket.socket(family, kind), 0
+        self._socket = socket.socket(family, kind)
+        self._unsent = 0
 
     def send(self, chunk: Chunk) -> None:
         for time, row in zip(chunk.times.tolist(), chunk.data.tolist(), strict=True):

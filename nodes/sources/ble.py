@@ -62,7 +62,8 @@ class Ble(ByteDevice):
 
 class _BlePort:
     def __init__(self, peripheral: Peripheral, write_to: str) -> None:
-        self._peripheral, self._write_to = peripheral, write_to
+        self._peripheral = peripheral
+        self._write_to = write_to
 
     def read(self) -> bytes:
         return b"".join(notification.data for notification in self._peripheral.read())

@@ -116,7 +116,8 @@ class Peripheral:
     def __init__(self, advert: Advert, stop: threading.Event) -> None:
         from bleak import BleakClient
 
-        self._address, self._stop = advert.address, stop
+        self._address = advert.address
+        self._stop = stop
         self._inbox: queue.SimpleQueue[Notification] = queue.SimpleQueue()
 
         async def connect() -> BleakClient:
@@ -202,7 +203,8 @@ def _call(
     """Wait for `work`, for `most` seconds; or only for `least`, once `stop` is set."""
 
     async def watch() -> T:
-        task, began = asyncio.create_task(work), now()
+        task = asyncio.create_task(work)
+        began = now()
         while now() - began < (least if stop and stop.is_set() else most):
             done, _ = await asyncio.wait([task], timeout=POLL_SECONDS)
             if done:

@@ -110,7 +110,8 @@ def _close_if_opened(opening: Future[Link]) -> None:
 
 class _BoardLink(Link):
     def __init__(self, shim: Any, commands: Sequence[str]) -> None:
-        self._shim, board = shim, shim.get_board_id()
+        self._shim = shim
+        board = shim.get_board_id()
         layout = shim.get_board_descr(board)
         rows = {kind: layout.get(f"{kind}_channels") for kind in ("emg", "accel", "gyro", "analog")}
         rows["emg"] = rows["emg"] or layout.get("exg_channels") or layout.get("eeg_channels")
@@ -121,7 +122,8 @@ class _BoardLink(Link):
             stream: Spec.of(layout["sampling_rate"], len(found), "uV" if stream == "emg" else None)
             for stream, found in self._rows.items()
         }
-        self._step, self._numbers = COUNTER_STEPS.get(board, 0), layout.get("package_num_channel")
+        self._step = COUNTER_STEPS.get(board, 0)
+        self._numbers = layout.get("package_num_channel")
         self.counter = 256 // self._step if self._step else 0
         self._last_count: float | None = None
         try:

@@ -67,8 +67,10 @@ class Limb:
     ) -> Iterator[Chunk]:
         """What the electrodes pick up from the muscles alone, in mV."""
         potentials = self._potentials(rate)
-        length, bundles = potentials.shape[-1], len(self._pickup)
-        tails, first = np.zeros((length + 1, bundles)), 0
+        length = potentials.shape[-1]
+        bundles = len(self._pickup)
+        tails = np.zeros((length + 1, bundles))
+        first = 0
         for piece, unit, when in self.firings(script, take):
             count = math.ceil((piece.start + len(piece.drive)) * rate / TICK_RATE) - first
             onset = np.maximum(np.ceil(when * rate), first)
@@ -80,7 +82,8 @@ class Limb:
             trains = summed.astype(float, copy=False).reshape(-1, bundles)
             trains[: len(tails)] += tails
             yield Chunk(trains[:count] @ self._pickup, np.arange(first, first + count) / rate)
-            tails, first = trains[count:], first + count
+            tails = trains[count:]
+            first = first + count
 
     def force(self, script: Iterable[Activity], axes: int = 1) -> Iterator[Chunk]:
         """The muscles' pull in N, along 1 or 3 axes, smoothed and delayed by their twitch."""

@@ -22,7 +22,8 @@ SILENCE = 0.3
 """After so many seconds with no rows, a successor to the outlet is looked for."""
 WRONG_CLOCK = 60.0
 """First stamps that are so many seconds from the present are not from the sender's LSL clock."""
-STRING, INTEGERS = 3, (4, 5, 6, 7)
+STRING = 3
+INTEGERS = 4, 5, 6, 7
 """liblsl's channel formats."""
 
 
@@ -62,7 +63,8 @@ class Lsl(Device):
             form = "labels"
         elif expected:
             form = expected.form
-        resolver, deadline = load_pylsl().ContinuousResolver(), now() + SEARCH
+        resolver = load_pylsl().ContinuousResolver()
+        deadline = now() + SEARCH
         while now() < deadline and not stop.wait(0.02):
             if self._found and self._matching(resolver.results(), form):
                 break
@@ -107,7 +109,8 @@ class Lsl(Device):
     @classmethod
     def discover(cls, seconds: float) -> Mapping[str, str]:
         seen = load_pylsl().resolve_streams(seconds)
-        names, found = Counter(info.name() for info in seen), {}
+        names = Counter(info.name() for info in seen)
+        found = {}
         for info in sorted(seen, key=_described):
             text = f"{cls.kind}:{info.name()}"
             if names[info.name()] > 1 and info.source_id():
@@ -126,7 +129,8 @@ class _Inlet(Link):
         matching: Callable[[Sequence[Any]], list[Any]],
         stop: threading.Event,
     ) -> None:
-        self._pylsl, self._matching = load_pylsl(), matching
+        self._pylsl = load_pylsl()
+        self._matching = matching
         self._name, self._uid = info.name(), info.uid()
         # Without recovery, liblsl would throw away the last rows of an outlet that ends.
         self._inlet = self._pylsl.StreamInlet(info, recover=True, as_numpy=True)
@@ -154,7 +158,8 @@ class _Inlet(Link):
             data, stamps = self._inlet.pull_chunk(WAIT, min_samples=1)
             time = now()
             if time > self._checked + WAIT:
-                self._checked, correction = time, self._inlet.time_correction(0.0)
+                correction = self._inlet.time_correction(0.0)
+                self._checked = time
                 if correction != self._corrections[-1][1]:
                     self._corrections.append((time, correction))
                 if self._inlet.was_clock_reset():
@@ -164,7 +169,9 @@ class _Inlet(Link):
         if not len(stamps):
             self._look_for_successor(time)
             return []
-        self._heard, self._resolver, correction = time, None, self._correction(time)
+        self._heard = time
+        self._resolver = None
+        correction = self._correction(time)
         if self._shift is None:
             self._shift = self._first_shift(time - stamps.item(-1) - correction)
         rows = data.astype(np.float64) if self._spec.classes is None else _labels(data)
@@ -172,7 +179,8 @@ class _Inlet(Link):
 
     def _correction(self, time: float) -> float:
         """liblsl measures it only every few seconds, so the drift since then is added."""
-        (began, first), (measured, latest) = self._corrections[0], self._corrections[-1]
+        began, first = self._corrections[0]
+        measured, latest = self._corrections[-1]
         return float(latest + (latest - first) / max(measured - began, 1) * (time - measured))
 
     def _first_shift(self, age: float) -> float:
@@ -188,7 +196,8 @@ class _Inlet(Link):
     def _look_for_successor(self, time: float) -> None:
         if self._resolver is None:
             if time > self._heard + SILENCE:
-                self._resolver, self._search_began = self._pylsl.ContinuousResolver(), time
+                self._resolver = self._pylsl.ContinuousResolver()
+                self._search_began = time
         elif time > self._search_began + SEARCH:
             uids = {info.uid() for info in self._matching(self._resolver.results())}
             self._resolver = None  # a fresh one each time, since it would remember the dead
@@ -208,12 +217,14 @@ def _is_markers(info: Any) -> bool:
 
 
 def _spec(info: Any, form: str | None) -> Spec:
-    text, rate = info.channel_format() == STRING, info.nominal_srate()
+    text = info.channel_format() == STRING
+    rate = info.nominal_srate()
     if form == "labels" and rate and not text:
         raise FlowemgError(f"{_listed([info])} is a signal, not markers. Pick another stream.")
     if text or form == "labels" or (form is None and _is_markers(info)):
         return Spec(None, classes=())
-    labels, units = [], set()
+    labels = []
+    units = set()
     channel = info.desc().child("channels").child("channel")
     while not channel.empty():
         labels.append(channel.child_value("label").strip())
@@ -241,7 +252,8 @@ def _labels(data: Array) -> Array:
 
 def _described(info: Any) -> str:
     # Not as a Spec: other people's streams, such as video, may be past its limits.
-    count, rate = info.channel_count(), info.nominal_srate()
+    count = info.channel_count()
+    rate = info.nominal_srate()
     channels = "1 channel" if count == 1 else f"{count} channels"
     if _is_markers(info):
         what = "markers"

@@ -19,7 +19,9 @@ NEVER_SLEEP, NORMAL_SLEEP = bytes([9, 1, 1]), bytes([9, 1, 0])
 SEND = {"filtered": bytes([1, 3, 2, 1, 0]), "raw": bytes([1, 3, 3, 1, 0])}
 SEND_NOTHING = bytes([1, 3, 0, 0, 0])
 
-EMG_BYTES, EMG_ROWS, IMU_BYTES = 16, 2, 20
+EMG_BYTES = 16
+EMG_ROWS = 2
+IMU_BYTES = 20
 IMU_COUNTS = {
     **{f"quat_{axis}": 16384.0 for axis in "wxyz"},
     **{f"accel_{axis}": 2048.0 for axis in "xyz"},

@@ -55,9 +55,11 @@ class Activity:
 
 def perform(bouts: Iterable[Bout]) -> Iterator[Activity]:
     """The bouts one after another, each eased into from the last."""
-    latest, start = np.full(MUSCLES, _TONE), 0
+    latest = np.full(MUSCLES, _TONE)
+    start = 0
     for bout in bouts:
-        ticks, before = round(bout.seconds * TICK_RATE), latest
+        ticks = round(bout.seconds * TICK_RATE)
+        before = latest
         for first in range(0, ticks, PIECE):
             since = np.arange(first, min(first + PIECE, ticks))[:, None] / TICK_RATE
             drive = _eased(before, bout, since)
@@ -76,7 +78,9 @@ class Follower:
     """A person who does what they are told, 200 to 400 ms later, until told something else."""
 
     def __init__(self, subject: int, take: Generator, pushes: bool) -> None:
-        self._subject, self._take, self._pushes = subject, take, pushes
+        self._subject = subject
+        self._take = take
+        self._pushes = pushes
         self._bouts = {0: Bout("rest", 1, lambda since: np.zeros(MUSCLES))}
         self._reached = 0
 
@@ -91,7 +95,8 @@ class Follower:
 
     def _tracking(self, name: str, effort: Callable[[Array], Array]) -> Callable[[Array], Array]:
         wobble = _swaying(np.ones(MUSCLES), 0.05, self._take)
-        synergy, turns = _synergy(name, self._subject), self._take.uniform(-2, 2, (2, 3))
+        synergy = _synergy(name, self._subject)
+        turns = self._take.uniform(-2, 2, (2, 3))
 
         def aim(since: Array) -> Array:
             shares = synergy
@@ -108,7 +113,9 @@ class Follower:
         for start in itertools.count(0, _GLANCE):
             self._reached = max(self._reached, start + _GLANCE)
             if start in self._bouts:  # always so at tick 0
-                bout, began, before = self._bouts[start], start, latest
+                bout = self._bouts[start]
+                began = start
+                before = latest
             since = (start - began + np.arange(_GLANCE))[:, None] / TICK_RATE
             drive = _eased(before, bout, since)
             latest = drive[-1]
@@ -134,7 +141,8 @@ def push(name: str, hold: float, subject: int, take: Generator) -> Iterator[Bout
 
 def strides(name: str, hold: float, subject: int, take: Generator) -> Iterator[Bout]:
     """About 43 cycles a minute. Each muscle bursts once in each, at a phase of its own."""
-    peaks, shares = _habit(name, subject).random(MUSCLES), np.sqrt(_synergy(name, subject))
+    peaks = _habit(name, subject).random(MUSCLES)
+    shares = np.sqrt(_synergy(name, subject))
 
     def stride(seconds: float, sizes: Array) -> Bout:
         def aim(since: Array) -> Array:
@@ -161,7 +169,8 @@ SCRIPTS: dict[str, tuple[Script, Sequence[str]]] = {
 
 def _swaying(level: Array, depth: float, take: Generator) -> Callable[[Array], Array]:
     level = level * take.lognormal(0, 0.08, MUSCLES)
-    pace, phase = take.uniform(0.2, 0.8), take.uniform(0, 2 * np.pi)
+    pace = take.uniform(0.2, 0.8)
+    phase = take.uniform(0, 2 * np.pi)
     return lambda since: level * (1 + depth * np.sin(2 * np.pi * pace * since + phase))
 
 

@@ -79,7 +79,8 @@ class SerialPort:
     """One user's hold on a port. With no `baud` it goes along with whoever has the port open."""
 
     def __init__(self, port: str, baud: int | None, write_timeout: float = 0.2) -> None:
-        self.name, self._write_timeout = port or _only_port(), write_timeout
+        self.name = port or _only_port()
+        self._write_timeout = write_timeout
         self._key = os.path.realpath(self.name) if Path(self.name).is_absolute() else self.name
         with _lines_lock:
             if self._key not in _lines:

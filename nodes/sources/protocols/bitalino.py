@@ -31,7 +31,10 @@ REMAINDERS = bytes(map(_remainder, range(1 << 12)))
 class Bitalino(Framed):
     """1 to 6 analog inputs, scaled as EMG sensors. By default A1, at 1000 Hz."""
 
-    unit, check_bits, counter, stop = "mV", 4, 16, b"\0"
+    unit = "mV"
+    check_bits = 4
+    counter = 16
+    stop = b"\0"
 
     def __init__(self, settings: Settings) -> None:
         self.rate = settings.rate or 1000.0
@@ -44,7 +47,8 @@ class Bitalino(Framed):
             raise FlowemgError(
                 'a BITalino has the inputs A1 to A6. Give a count, or a list such as ["A1", "A3"].'
             )
-        self.channels, self.size = tuple(sorted(named)) or INPUTS[:count], SIZES[count - 1]
+        self.channels = tuple(sorted(named)) or INPUTS[:count]
+        self.size = SIZES[count - 1]
         mask = sum(1 << INPUTS.index(name) for name in self.channels)
         set_rate = (RATES.index(int(self.rate)) << 6) | 3
         start_inputs = (mask << 2) | 1

@@ -64,7 +64,8 @@ class ByteDevice(Device):
         return None if self.rate is None else hertz(self.rate)
 
     def _protocol(self) -> Protocol:
-        rate, name = self._stated_rate, self.protocol
+        rate = self._stated_rate
+        name = self.protocol
         protocol = protocol_named(name)(Settings(rate, self.channels, self.frame))
         if self.frame is not None and isinstance(protocol, Lines):
             raise FlowemgError('text lines have no frame. Add protocol = "frames".')

@@ -41,7 +41,10 @@ class Framed(Protocol):
         raise NotImplementedError
 
     def decode(self, data: bytes, state: Place | None = None) -> Decoded:
-        at, size, frames, counters = 0, self.size, [], []
+        at = 0
+        size = self.size
+        frames = []
+        counters = []
         while at + size <= len(data):
             frame = data[at : at + size]
             count = self.check(frame)
@@ -59,7 +62,8 @@ class Framed(Protocol):
             else:
                 frames.append(frame)
                 counters.append(count)
-                at, state = at + size, Place(count)
+                at = at + size
+                state = Place(count)
         rows = self.values(np.frombuffer(b"".join(frames), np.uint8).reshape(-1, size))
         return Decoded(rows, at, at - size * len(frames), counters if self.counter else (), state)
 

@@ -110,13 +110,15 @@ class Frames(Framed):
             raise FlowemgError(f"frame: {error}") from None
         self._sync, self._footer = _from_hex(frame.sync), _from_hex(frame.footer)
         self.start, self.stop = _from_hex(frame.start), _from_hex(frame.stop)
-        self.channels, self.unit = Spec.of(None, frame.channels).channels, frame.unit
+        self.channels = Spec.of(None, frame.channels).channels
+        self.unit = frame.unit
         counter_bytes = _width(frame.counter) if frame.counter else 0
         self.counter = 256**counter_bytes if frame.counter else 0
         self._sum = CHECKSUMS[frame.checksum][1] if frame.checksum else None
         checksum_bytes = CHECKSUMS[frame.checksum][0] if frame.checksum else 0
 
-        self._width, first = _width(frame.type), len(self._sync) + counter_bytes
+        self._width = _width(frame.type)
+        first = len(self._sync) + counter_bytes
         self._counter = slice(len(self._sync), first)
         self._samples = slice(first, first + frame.channels * self._width)
         end = self._samples.stop + frame.padding

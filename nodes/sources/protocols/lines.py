@@ -46,7 +46,9 @@ class Lines(Protocol):
     """A row on each line: `value` or `label:value`, between commas, spaces or tabs."""
 
     def decode(self, data: bytes, state: Reading | None = None) -> Decoded:
-        state, rows, skipped = state or Reading(), list[Row](), 0
+        state = state or Reading()
+        rows = list[Row]()
+        skipped = 0
         *lines, rest = data.split(b"\n")
         for line in lines:
             text = "" if state.overlong or len(line) > LONGEST_LINE else _text(line)
@@ -65,7 +67,9 @@ class Lines(Protocol):
             else:
                 skipped += len(line) + 1
         if len(rest) > LONGEST_LINE:
-            state, skipped, rest = replace(state, overlong=True), skipped + len(rest), b""
+            state = replace(state, overlong=True)
+            skipped = skipped + len(rest)
+            rest = b""
         channels = state.channels if state.settled else ()
         table = np.array(rows, np.float64).reshape(len(rows), len(channels))
         return Decoded(table, len(data) - len(rest), skipped, state=state, channels=channels)

@@ -37,11 +37,15 @@ class ByteLink(Link):
     """A protocol spoken over a port."""
 
     def __init__(self, port: Port, protocol: Protocol, stop: threading.Event) -> None:
-        self._port, self._protocol, self._stop = port, protocol, stop
-        self.counter, self.channels = protocol.counter, protocol.channels
+        self._port = port
+        self._protocol = protocol
+        self._stop = stop
+        self.counter = protocol.counter
+        self.channels = protocol.channels
         self.columns: list[int] | None = None
         """Which columns to pass on, if not all."""
-        self._unread, self._state = b"", None
+        self._unread = b""
+        self._state = None
         self._last_count: int | None = None
         self._early: list[Packet] = []
         self._timed_from: float | None = None
@@ -90,7 +94,8 @@ class ByteLink(Link):
         return float(f"{np.median(slopes):.3g}")
 
     def read(self) -> list[Packet]:
-        packets, self._early = self._early or self._decode(self._port.read()), []
+        packets = self._early or self._decode(self._port.read())
+        self._early = []
         self._check_rate(packets)
         if self.columns is None:
             return packets
@@ -111,9 +116,11 @@ class ByteLink(Link):
         self._timed_rows += sum(
             len(p.data) + p.lost for p in packets if p.arrived > self._timed_from
         )
-        span, rate = packets[-1].arrived - self._timed_from, self.specs["emg"].regular_rate
+        span = packets[-1].arrived - self._timed_from
+        rate = self.specs["emg"].regular_rate
         if span > max(CHECKING, 50 / rate):
-            self._timed_from, found = None, self._timed_rows / span
+            self._timed_from = None
+            found = self._timed_rows / span
             if abs(found - rate) > RATE_DOUBT * rate:
                 warn(
                     f"A device is taken to run at {rate:g} Hz, but about {found:.0f} rows come "
@@ -140,9 +147,11 @@ class ByteLink(Link):
         return reply + end
 
     def _decode(self, data: bytes) -> list[Packet]:
-        arrived, data = now(), self._unread + data
+        arrived = now()
+        data = self._unread + data
         decoded = self._protocol.decode(data, self._state)
-        self._unread, self._state = data[decoded.consumed :], decoded.state
+        self._unread = data[decoded.consumed :]
+        self._state = decoded.state
         self.corrupt += decoded.skipped
         self.channels = decoded.channels or self.channels
         if not len(decoded.rows):
@@ -158,7 +167,8 @@ class ByteLink(Link):
         """How many rows are missing before each row where the counter jumps."""
         losses = {}
         for row, count in enumerate(decoded.counters):
-            before, self._last_count = self._last_count, count
+            before = self._last_count
+            self._last_count = count
             if before is None:
                 continue
             lost = (count - before - 1) % self.counter

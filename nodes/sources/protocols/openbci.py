@@ -28,8 +28,12 @@ def _reset_finds_daisy(ask: Ask) -> bool:
 class Cyton(Framed):
     """8 channels at 250 Hz."""
 
-    rate, channels, unit = 250.0, Spec.of(None, 8).channels, "uV"
-    size, check_bits, counter = PACKET, 12, 256
+    rate = 250.0
+    channels = Spec.of(None, 8).channels
+    unit = "uV"
+    size = PACKET
+    check_bits = 12
+    counter = 256
     start, stop = b"b", b"s"
 
     def prepare(self, ask: Ask) -> None:
@@ -46,8 +50,12 @@ class Cyton(Framed):
 class Daisy(Framed):
     """16 channels at 125 Hz: 9 to 16 in an even packet, then 1 to 8 in the odd one after it."""
 
-    rate, channels, unit = 125.0, Spec.of(None, 16).channels, "uV"
-    size, check_bits, counter = 2 * PACKET, 33, 128
+    rate = 125.0
+    channels = Spec.of(None, 16).channels
+    unit = "uV"
+    size = 2 * PACKET
+    check_bits = 33
+    counter = 128
     start, stop = b"b", b"s"
 
     def prepare(self, ask: Ask) -> None:
