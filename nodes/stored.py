@@ -12,14 +12,14 @@ from flowemg import Array, FlowemgError, Node
 def stored(node: Node, key: str, *shape: int | None) -> Array:
     """Learned numbers of this shape, in which None stands for any length."""
     numbers = np.asarray(_shaped(node, key, "f", shape), np.float64, order="C")
-    require_sound(not np.isnan(numbers).any(), key)
+    require_valid(not np.isnan(numbers).any(), key)
     return numbers
 
 
 def stored_indices(node: Node, key: str, bound: int, *shape: int | None) -> Array:
     """The same, for indices into something of the length `bound`."""
     indices = np.asarray(_shaped(node, key, "i", shape), np.int64, order="C")
-    require_sound(((indices >= 0) & (indices < bound)).all(), key)
+    require_valid(((indices >= 0) & (indices < bound)).all(), key)
     return indices
 
 
@@ -28,7 +28,7 @@ def stored_names(node: Node, key: str) -> tuple[str, ...]:
     if not node.learned:
         return ()
     names = tuple(_shaped(node, key, "U", (None,)).tolist())
-    require_sound(len(names) > 0 and len(set(names)) == len(names), key)
+    require_valid(len(names) > 0 and len(set(names)) == len(names), key)
     return names
 
 
@@ -36,7 +36,7 @@ def stored_text(node: Node, key: str) -> str:
     return str(_shaped(node, key, "U", ()))
 
 
-def require_sound(condition: object, key: str) -> None:
+def require_valid(condition: object, key: str) -> None:
     if not condition:
         raise FlowemgError(
             f'the model is damaged (what was learned as "{key}" does not fit the rest). '
@@ -46,7 +46,7 @@ def require_sound(condition: object, key: str) -> None:
 
 def _shaped(node: Node, key: str, kind: str, shape: tuple[int | None, ...]) -> Array:
     array = np.asarray(node.learned.get(key))  # a missing key gives dtype object, which is refused
-    require_sound(array.dtype.kind == kind and array.ndim == len(shape), key)
+    require_valid(array.dtype.kind == kind and array.ndim == len(shape), key)
     for wanted, found in zip(shape, array.shape, strict=True):
-        require_sound(wanted is None or wanted == found, key)
+        require_valid(wanted is None or wanted == found, key)
     return array

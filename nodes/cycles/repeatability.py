@@ -15,7 +15,7 @@ from ..models.examples import require_target, varies
 from ..stored import stored_indices
 from .starts import cycles_in, require_events
 
-SHORTEST = 3
+MIN_CYCLE_ROWS = 3
 """Rows in a cycle. Any two rows correlate perfectly."""
 
 
@@ -142,6 +142,6 @@ def _whole_cycles(training: TrainingSet) -> dict[tuple[str, str], list[Array]]:
         cycles = cycles_in(trial.times, trial.inputs[1].times, training.specs[0])
         for rows in cycles[:-1] or cycles:  # the last may be unfinished, so it is a last resort
             cycle, labels = trial.data[rows], trial.targets[0][rows]
-            if len(cycle) >= SHORTEST and np.isfinite(cycle).all():
+            if len(cycle) >= MIN_CYCLE_ROWS and np.isfinite(cycle).all():
                 found[trial.fields.get("subject", ""), labels[len(labels) // 2]].append(cycle)
     return found

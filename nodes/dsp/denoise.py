@@ -69,11 +69,11 @@ class Denoise(Node):
         units = np.where(noise > DEAD * loudest, noise, loudest or 1)
         gains = 1 / units if self.relative else np.ones(width)
         self._arrays = np.array(wavelet.filter_bank), np.array(sizes), limits, gains
-        self._room = (levels + 3, (max(sizes) // 2 + 2 * wavelet.dec_len) * width)
+        self._scratch_shape = (levels + 3, (max(sizes) // 2 + 2 * wavelet.dec_len) * width)
         return spec.replace(unit=None) if self.relative else spec
 
     def reset(self) -> None:
-        self._scratch = np.empty(self._room)
+        self._scratch = np.empty(self._scratch_shape)
 
     def fit(self, training: TrainingSet) -> Mapping[str, Array]:
         import pywt
@@ -124,9 +124,9 @@ def _denoise(
     for level in range(levels):
         count = sizes[level + 1] * width
         if level:
-            _deal(coarse, sizes[level], width, taps, phases)
+            _split_phases(coarse, sizes[level], width, taps, phases)
         else:
-            _deal(window.reshape(-1), sizes[0], width, taps, phases)
+            _split_phases(window.reshape(-1), sizes[0], width, taps, phases)
         detail = details[level]
         coarse[:count] = 0
         detail[:count] = 0
@@ -159,7 +159,7 @@ def _denoise(
 
 
 @kernel()
-def _deal(signal: Array, length: int, width: int, taps: int, phases: Array) -> None:
+def _split_phases(signal: Array, length: int, width: int, taps: int, phases: Array) -> None:
     """Mirror the signal at both ends, as often as the filter needs, and part even from odd."""
     for place in range((length + taps - 1) // 2 * 2 + taps - 2):
         sample = place - (taps - 2)

@@ -11,7 +11,7 @@ from .cascade import Cascade
 Order = Annotated[int, Range(1, 16)]
 EMG_TOP = 500.0
 """Surface EMG has next to no power above this many Hz."""
-LOWEST = 1e-6
+MIN_SHARE = 1e-6
 """Below this share of the rate, rounding spoils a filter's coefficients."""
 
 
@@ -27,9 +27,9 @@ class Filter(Node):
         if value >= rate / 2:
             problem = f"{stated} is not below half {of_input}."
             raise self.error(problem, param, f"{advice * rate:g}Hz")
-        if value < LOWEST * rate:
+        if value < MIN_SHARE * rate:
             problem = f"{stated} is too low to be computed at {of_input}."
-            raise self.error(problem, param, f"{10 * LOWEST * rate:g}Hz")
+            raise self.error(problem, param, f"{10 * MIN_SHARE * rate:g}Hz")
         return value
 
     def install(self, sections: Array, spec: Spec, low: float, high: float) -> Spec:

@@ -12,7 +12,7 @@ SHARED = 300.0
 """A harmonic of both, which therefore tells nothing."""
 DRIFT = 0.003
 """The share by which the grid and the device's clock may be off."""
-SHORTEST = 0.25
+MIN_SECONDS = 0.25
 """Seconds of unbroken signal that it takes to tell 50 Hz from 60 Hz."""
 LOBE, FLANK = 2, 6
 """Spectral bins to each side of a line: those that it leaks into, then those that it must top."""
@@ -30,7 +30,7 @@ def find_mains(recordings: Sequence[Array], rate: float) -> float:
     # A second at a time, unless most of the signal comes in shorter pieces.
     typical = lengths[lengths.cumsum().searchsorted(lengths.sum() / 2)]
     size = min(round(rate), int(typical))
-    if size < SHORTEST * rate or rate <= 2 * MAINS[0]:
+    if size < MIN_SECONDS * rate or rate <= 2 * MAINS[0]:
         warn(
             f"cannot look for mains hum in trials of {typical / rate:g} s at {rate:g} Hz, so "
             'nothing is notched. State the frequency, such as "50 Hz".'

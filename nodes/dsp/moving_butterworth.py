@@ -7,7 +7,7 @@ from flowemg import Array, Chunk, Duration, Frequency, Spec, kernel
 from ..checks import rows_kept
 from .filters import Filter, Order
 
-LONGEST = 2048
+MAX_LENGTH = 2048
 """Values in the window. Working out the weights takes the square of this."""
 
 
@@ -50,7 +50,7 @@ class MovingButterworth(Filter):
         from scipy.signal import butter, sosfilt, sosfilt_zi, sosfiltfilt
 
         rate = spec.regular_rate
-        length = rows_kept(self, "length", spec, self.order + 1, LONGEST)
+        length = rows_kept(self, "length", spec, self.order + 1, MAX_LENGTH)
         sections = butter(self.order, self.frequency_of("cutoff", spec, 0.2), fs=rate, output="sos")
         # The filter is linear, so a value's weight is the last output for an impulse in its place.
         impulses = np.eye(length)

@@ -93,12 +93,12 @@ class Resample(Node):
             samples, newest + (self._reach - first), places - newest, self._pulse, self._stride
         )
         # With the last time of the chunk before, for a row that falls between the two chunks.
-        stamps = np.concatenate([self._last_time, chunk.times])
+        timestamps = np.concatenate([self._last_time, chunk.times])
         self._past = samples[-self._reach :]
-        self._last_time = stamps[-1:]
+        self._last_time = timestamps[-1:]
         self._seen = end
         self._made = self._made + len(places)
-        return Chunk(data, np.interp(places, np.arange(first - 1, end), stamps))
+        return Chunk(data, np.interp(places, np.arange(first - 1, end), timestamps))
 
 
 class Decimate(Node):

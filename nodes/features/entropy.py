@@ -10,7 +10,7 @@ from flowemg import Array, FlowemgError
 from .table import feature
 from .windows import Windows
 
-LONGEST = 5000
+MAX_LENGTH = 5000
 """Samples in a window. The distances between its runs then take 100 MB."""
 
 
@@ -19,9 +19,9 @@ def _entropy(w: Windows, likeness: Callable[[Array], Array], *, centre: bool) ->
 
     size = w.settings.entropy_dimension
     w.require(size + 2, f"entropy_dimension = {size}")
-    if w.length > LONGEST:
+    if w.length > MAX_LENGTH:
         raise FlowemgError(
-            f"sampen and fuzzyen take windows of at most {LONGEST:,} samples, but these have "
+            f"sampen and fuzzyen take windows of at most {MAX_LENGTH:,} samples, but these have "
             f"{w.length:,}. Make the window shorter."
         )
 

@@ -112,19 +112,19 @@ def _adapt(
         for k in range(len(bias)):
             odds += np.exp(scores[row, k] - scores[row, best])
         if len(taught):
-            pupil = taught[row]
+            target = taught[row]
         elif odds * threshold <= 1:  # the best class's probability is 1 / odds
-            pupil = best
+            target = best
         else:
-            pupil = -1
-        if pupil < 0 or not np.isfinite(odds):  # one NaN would spoil a mean for good
+            target = -1
+        if target < 0 or not np.isfinite(odds):  # one NaN would spoil a mean for good
             continue
         for i in range(width):
-            move[i] = step * (rows[row, i] - means[pupil, i])
+            move[i] = step * (rows[row, i] - means[target, i])
         for i in range(width):
             change = 0.0
             for j in range(width):
                 change += precision[i, j] * move[j]
-            weights[pupil, i] += change
-            bias[pupil] -= change * (means[pupil, i] + move[i] / 2)
-            means[pupil, i] += move[i]
+            weights[target, i] += change
+            bias[target] -= change * (means[target, i] + move[i] / 2)
+            means[target, i] += move[i]

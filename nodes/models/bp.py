@@ -230,7 +230,7 @@ def _forward(rows: Array, sizes: Array, weights: Array, picks: Array, result: Ar
     count = weights.shape[1]
     for row in range(rows.shape[0]):
         for column in range(sizes[0]):
-            # tanh would make a sound-looking output of an infinity.
+            # tanh would make a valid-looking output of an infinity.
             values[0, column] = rows[row, column] if np.isfinite(rows[row, column]) else np.nan
         result[row] = 0.0
         for network in range(count):

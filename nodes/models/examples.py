@@ -9,7 +9,7 @@ import numpy as np
 
 from flowemg import Array, FlowemgError, TrainingSet, warn
 
-LARGEST = 1e100
+MAX_MAGNITUDE = 1e100
 """A larger number counts as an infinity, since sums of its powers would be one."""
 
 
@@ -77,7 +77,7 @@ def require_target(training: TrainingSet, form: str) -> None:
 def finite(training: TrainingSet) -> TrainingSet:
     """The same, less any row in which a number is missing or has all but overflowed."""
     numbers = ([t.data, *(y for y in t.targets if y.dtype != object)] for t in training.trials)
-    keep = [(np.abs(np.hstack(columns)) < LARGEST).all(axis=1) for columns in numbers]
+    keep = [(np.abs(np.hstack(columns)) < MAX_MAGNITUDE).all(axis=1) for columns in numbers]
     if not any(rows.any() for rows in keep):
         raise FlowemgError("every training row holds a NaN or an infinity. Check its input.")
     if lost := sum(np.count_nonzero(~rows) for rows in keep):

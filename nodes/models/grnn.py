@@ -8,12 +8,12 @@ import numpy as np
 from flowemg import Array, Range, Spec, kernel, needs_extra, warn
 
 from ..checks import Seed
-from ..stored import require_sound, stored
+from ..stored import require_valid, stored
 from .base import Regressor, choices
 from .examples import Examples, standardising
 
 Sigma = Annotated[float, Range(1e-3, 1e6)]
-FARTHEST = 1e100
+MAX_INPUT = 1e100
 """Inputs are held within this, so that no product overflows."""
 NEGLIGIBLE = -50.0
 """The logarithm of a weight, relative to the largest, that rounding would lose."""
@@ -49,8 +49,8 @@ class Grnn(Regressor):
         sigma = stored(self, "sigma", inputs)
         patterns = stored(self, "patterns", None, inputs)
         counts = stored(self, "counts", len(patterns))
-        require_sound(len(counts) and counts.min() > 0, "counts")
-        require_sound(sigma.min() > 0, "sigma")
+        require_valid(len(counts) and counts.min() > 0, "counts")
+        require_valid(sigma.min() > 0, "sigma")
         self.notes["sigma"] = " to ".join(f"{s:.3g}" for s in sorted({min(sigma), max(sigma)}))
         self.notes["patterns"] = f"{len(patterns):,} for {counts.sum():,.0f} rows"
         # ‖X‖² is common to all patterns and cancels, which leaves ln Pᵢ linear in X.
@@ -99,8 +99,8 @@ def _weighted_means(
             logs[pattern] = bias[pattern]
         for column in range(len(mean)):
             x = rows[row, column] - mean[column]
-            if abs(x) > FARTHEST:
-                x = np.sign(x) * FARTHEST if np.isfinite(x) else np.nan
+            if abs(x) > MAX_INPUT:
+                x = np.sign(x) * MAX_INPUT if np.isfinite(x) else np.nan
             for pattern in range(len(logs)):
                 logs[pattern] += x * slopes[column, pattern]
         top = logs.max()

@@ -47,10 +47,10 @@ class GrnnModule(nn.Module):
 class HeldOut:
     """Builds networks from some of the training rows, and scores them on others."""
 
-    def __init__(self, rows: Tensor, targets: Tensor, most: int, seed: int) -> None:
+    def __init__(self, rows: Tensor, targets: Tensor, max_patterns: int, seed: int) -> None:
         self._rows = rows
         self._targets = targets
-        self._most = most
+        self._max_patterns = max_patterns
         self._generator = torch.Generator().manual_seed(seed)
         self._patterns: dict[bytes, tuple[Tensor, Tensor, Tensor]] = {}
 
@@ -87,9 +87,9 @@ class HeldOut:
 
     def _condensed(self, rows: Tensor, targets: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         """Patterns, values and counts: the rows, or if too many the means of k-means clusters."""
-        if len(rows) <= self._most:
+        if len(rows) <= self._max_patterns:
             return rows, targets, rows.new_ones(len(rows))
-        patterns = rows[self._some(rows, self._most)]
+        patterns = rows[self._some(rows, self._max_patterns)]
         for _ in range(CLUSTER_ROUNDS):
             bias = patterns.square().sum(dim=1) / -2
             scores = (bias.addmm(part, patterns.T) for part in _batches(rows, len(bias)))

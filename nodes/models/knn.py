@@ -7,7 +7,7 @@ import numpy as np
 
 from flowemg import Array, Range, kernel
 
-from ..stored import require_sound, stored, stored_indices
+from ..stored import require_valid, stored, stored_indices
 from .base import Classifier
 from .examples import Examples
 
@@ -41,7 +41,7 @@ class Knn(Classifier):
     def load(self, inputs: int, outputs: int) -> None:
         self._rows = rows = stored(self, "rows", None, inputs)
         self._targets = stored_indices(self, "targets", outputs, len(rows))
-        require_sound(self.neighbors <= len(rows), "rows")
+        require_valid(self.neighbors <= len(rows), "rows")
 
     def score(self, rows: Array) -> Array:
         scores = np.empty((len(rows), len(self._classes)))

@@ -9,7 +9,7 @@ import numpy as np
 from flowemg import Array, Chunk, Duration, Node, Spec, TrainingSet, kernel
 
 from ..checks import rows_kept
-from ..stored import require_sound, stored
+from ..stored import require_valid, stored
 from .examples import value_examples, varies
 
 MAX_ROWS = 5000
@@ -18,15 +18,15 @@ MIN_CONTRAST = 0.01
 """A curve of correlations that varies by less than this shows no lag."""
 
 
-def lag_correlations(stretches: Sequence[tuple[Array, Array]], reach: int) -> Array:
+def lag_correlations(segments: Sequence[tuple[Array, Array]], reach: int) -> Array:
     """How well inputs explain targets that come −`reach` to `reach` rows later.
 
-    Each stretch is (inputs, targets), row for row, and one must be longer than twice the reach.
+    Each segment is (inputs, targets), row for row, and one must be longer than twice the reach.
     A value is the multiple correlation: of the targets with their best linear estimate from all
     the inputs. Every lag is judged on the same targets.
     """
-    inputs, targets = (np.concatenate(part) for part in zip(*stretches, strict=True))
-    edges = np.cumsum([0, *(len(rows) for rows, _ in stretches)])
+    inputs, targets = (np.concatenate(part) for part in zip(*segments, strict=True))
+    edges = np.cumsum([0, *(len(rows) for rows, _ in segments)])
     # Only rows that no lag can move into another segment.
     rows = np.concatenate([np.arange(first + reach, end - reach) for first, end in pairwise(edges)])
     rows = rows[:: math.ceil(len(rows) / MAX_ROWS)]
@@ -67,21 +67,21 @@ class Lag(Node):
     def setup(self, spec: Spec) -> Spec:
         self._reach = rows_kept(self, "reach", spec, least=0)
         delay = stored(self, "delay").item() if self.learned else 0.0
-        require_sound(0 <= delay * spec.regular_rate < self._reach + 0.5, "delay")
+        require_valid(0 <= delay * spec.regular_rate < self._reach + 0.5, "delay")
         self._ring_shape = round(delay * spec.regular_rate) + 1, len(spec.channels)
         if self.learned:
             self.notes["lag"] = f"{1000 * stored(self, 'lag'):g} ms, learned"
         return spec.delayed("alignment", delay) if delay else spec
 
     def fit(self, training: TrainingSet) -> Mapping[str, Array]:
-        stretches = [(t.data, t.targets[0]) for t in value_examples(training).training.trials]
+        segments = [(t.data, t.targets[0]) for t in value_examples(training).training.trials]
         rate = training.specs[0].regular_rate
-        longest = max(len(rows) for rows, _ in stretches)
+        longest = max(len(rows) for rows, _ in segments)
         if longest <= 2 * self._reach:
             problem = f"no training trial is longer than twice reach = {self.reach}."
             raise self.error(problem, "reach", f"{1000 * (longest // 4) / rate:g}ms")
         lags = np.arange(-self._reach, self._reach + 1) / rate
-        curve = lag_correlations(stretches, self._reach)
+        curve = lag_correlations(segments, self._reach)
         lag = lags[curve.argmax()] if np.ptp(curve) >= MIN_CONTRAST else 0.0
         return {
             "lags": lags,

@@ -8,11 +8,11 @@ import numpy as np
 from flowemg import Array, Range, kernel
 
 from ..checks import Seed
-from ..stored import require_sound, stored, stored_indices
+from ..stored import require_valid, stored, stored_indices
 from .base import Classifier
 from .examples import Examples, quietly
 
-LARGEST = float(np.finfo(np.float32).max)
+MAX_FLOAT32 = float(np.finfo(np.float32).max)
 
 
 class RandomForest(Classifier):
@@ -46,7 +46,7 @@ class RandomForest(Classifier):
             random_state=self.seed,
         )
         with quietly():
-            forest.fit((examples.rows * gain).clip(-LARGEST, LARGEST), examples.targets)
+            forest.fit((examples.rows * gain).clip(-MAX_FLOAT32, MAX_FLOAT32), examples.targets)
         trees = [estimator.tree_ for estimator in forest.estimators_]
         sizes = np.array([tree.node_count for tree in trees], np.int64)
         roots = sizes.cumsum() - sizes
@@ -67,7 +67,7 @@ class RandomForest(Classifier):
         children = stored_indices(self, "children", count, count, 2)
         # A leaf's children are 0. Any other's come after it, so every walk ends.
         onward = (children > np.arange(count)[:, None]).all(axis=1)
-        require_sound((onward | (children[:, 0] == 0)).all(), "children")
+        require_valid((onward | (children[:, 0] == 0)).all(), "children")
         self._trees = (
             stored_indices(self, "roots", count, self.trees),
             children,

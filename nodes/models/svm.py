@@ -8,7 +8,7 @@ import numpy as np
 
 from flowemg import Array, Range, Spec, kernel, warn
 
-from ..stored import require_sound, stored, stored_indices
+from ..stored import require_valid, stored, stored_indices
 from .base import Classifier, choices, note_choice
 from .examples import Examples, quietly
 from .kernels import affine
@@ -54,9 +54,9 @@ class Svm(Classifier):
         targets = examples.targets
         gamma = self._gamma_for(examples)
 
-        def fitted(c: float, part: Array, most: int) -> Any:
-            part = _evenly_by_class(part, targets, most)
-            model = SVC(C=c, kernel=self.kernel, gamma=gamma, max_iter=most_iterations(len(part)))
+        def fitted(c: float, part: Array, max_rows: int) -> Any:
+            part = _evenly_by_class(part, targets, max_rows)
+            model = SVC(C=c, kernel=self.kernel, gamma=gamma, max_iter=max_iterations(len(part)))
             with quietly():
                 return model.fit(rows[part], targets[part])
 
@@ -98,7 +98,7 @@ class Svm(Classifier):
         count = len(self._vectors)
         self._weights = stored(self, "weights", outputs - 1, count)
         self._starts = stored_indices(self, "starts", count + 1, outputs + 1)
-        require_sound(self._starts[-1] == count, "starts")
+        require_valid(self._starts[-1] == count, "starts")
 
     def score(self, rows: Array) -> Array:
         if self.kernel == "linear":
@@ -115,19 +115,19 @@ class Svm(Classifier):
         return _coupled(self._margins, len(self._classes))
 
 
-def evenly(indices: Array, most: int) -> Array:
-    """At most `most` of the indices, evenly spaced."""
-    count = min(len(indices), most)
+def evenly(indices: Array, max_rows: int) -> Array:
+    """At most `max_rows` of the indices, evenly spaced."""
+    count = min(len(indices), max_rows)
     return np.asarray(indices[np.arange(count) * len(indices) // count])
 
 
-def _evenly_by_class(indices: Array, classes: Array, most: int) -> Array:
+def _evenly_by_class(indices: Array, classes: Array, max_rows: int) -> Array:
     groups = [indices[classes[indices] == each] for each in np.unique(classes[indices])]
-    kept = [evenly(group, math.ceil(len(group) * most / len(indices))) for group in groups]
+    kept = [evenly(group, math.ceil(len(group) * max_rows / len(indices))) for group in groups]
     return np.sort(np.concatenate(kept))
 
 
-def most_iterations(rows: int) -> int:
+def max_iterations(rows: int) -> int:
     return max(100_000, 50 * rows)
 
 

@@ -11,7 +11,7 @@ from ..stored import stored
 from .base import Regressor, choices, note_choice
 from .examples import Examples, quietly
 from .kernels import affine
-from .svm import SEARCH_ROWS, Positive, evenly, most_iterations, rbf, scale_gamma
+from .svm import SEARCH_ROWS, Positive, evenly, max_iterations, rbf, scale_gamma
 
 MAX_STEPS = 200
 TOLERANCE = 1e-5
@@ -77,7 +77,7 @@ class Svr(Regressor):
         from sklearn.svm import SVR
 
         gamma = scale_gamma(rows) if self.gamma == "scale" else float(self.gamma)
-        settings = {"gamma": gamma, "epsilon": self.epsilon, "max_iter": most_iterations(len(rows))}
+        settings = {"gamma": gamma, "epsilon": self.epsilon, "max_iter": max_iterations(len(rows))}
         with quietly():
             models = [SVR(C=c, **settings).fit(rows, axis) for axis in axes]
         weights = np.zeros(axes.shape)

@@ -73,7 +73,7 @@ def scan(seconds: float, stop: threading.Event | None = None, until: str = "") -
     from bleak import BleakScanner
 
     async def listen() -> list[Advert]:
-        async with _radio().turn, BleakScanner() as scanner:
+        async with _radio().lock, BleakScanner() as scanner:
             with suppress(TimeoutError):
                 async with asyncio.timeout(seconds):
                     async for device, _ in scanner.advertisement_data():
@@ -122,7 +122,7 @@ class Peripheral:
 
         async def connect() -> BleakClient:
             client = BleakClient(advert.device, timeout=CONNECT_SECONDS)
-            async with _radio().turn:
+            async with _radio().lock:
                 await client.connect()
             return client
 
@@ -147,7 +147,7 @@ class Peripheral:
                     characteristic, data[start : start + size], confirmed
                 )
 
-        _call(send(), REPLY_SECONDS, self._stop, least=2 * POLL_SECONDS)
+        _call(send(), REPLY_SECONDS, self._stop, grace=2 * POLL_SECONDS)
 
     def read(self) -> list[Notification]:
         """What has come, as soon as anything has."""
@@ -162,12 +162,12 @@ class Peripheral:
     def close(self) -> None:
         # Once asked, the system finishes disconnecting by itself, which can take it seconds.
         with suppress(FlowemgError):
-            _call(self._client.disconnect(), REPLY_SECONDS, self._stop, least=2 * POLL_SECONDS)
+            _call(self._client.disconnect(), REPLY_SECONDS, self._stop, grace=2 * POLL_SECONDS)
 
     def _characteristic(self, uuid: str, *abilities: str) -> BleakGATTCharacteristic:
         from bleak.uuids import normalize_uuid_str
 
-        with _explained():
+        with _translated_errors():
             offered = self._client.services.characteristics.values()
         able = {c.uuid: c for c in offered if set(abilities) & set(c.properties)}
         with suppress(KeyError, ValueError):
@@ -183,7 +183,7 @@ class _Radio:
 
     def __init__(self) -> None:
         self.loop = asyncio.new_event_loop()
-        self.turn = asyncio.Lock()
+        self.lock = asyncio.Lock()
         """BlueZ refuses a second scan, or a second attempt to connect, while one goes on."""
         threading.Thread(target=self.loop.run_forever, name="flowemg radio", daemon=True).start()
 
@@ -198,14 +198,14 @@ def _radio() -> _Radio:
 
 
 def _call(
-    work: Coroutine[Any, Any, T], most: float, stop: threading.Event | None, least: float = 0.0
+    work: Coroutine[Any, Any, T], timeout: float, stop: threading.Event | None, grace: float = 0.0
 ) -> T:
-    """Wait for `work`, for `most` seconds; or only for `least`, once `stop` is set."""
+    """Wait for `work`, for `timeout` seconds; or only for `grace`, once `stop` is set."""
 
     async def watch() -> T:
         task = asyncio.create_task(work)
         began = now()
-        while now() - began < (least if stop and stop.is_set() else most):
+        while now() - began < (grace if stop and stop.is_set() else timeout):
             done, _ = await asyncio.wait([task], timeout=POLL_SECONDS)
             if done:
                 return task.result()
@@ -214,7 +214,7 @@ def _call(
         await asyncio.wait([task], timeout=POLL_SECONDS)  # lets it call off a scan or a connection
         raise TimeoutError
 
-    with _explained():
+    with _translated_errors():
         return asyncio.run_coroutine_threadsafe(watch(), _radio().loop).result()
 
 
@@ -225,7 +225,7 @@ def _ignore_error(task: asyncio.Task[Any]) -> None:
 
 
 @contextmanager
-def _explained() -> Iterator[None]:
+def _translated_errors() -> Iterator[None]:
     """Turns what bleak raises into a message with the fix."""
     from bleak.exc import BleakBluetoothNotAvailableError, BleakDBusError, BleakError
 

@@ -30,7 +30,7 @@ it wraps at 256. Other boards number their packages in ways of their own."""
 NO_BOARD = -100
 """The one of BrainFlow's ids that names no board."""
 POLL = 0.002
-READ_PATIENCE = 0.1
+READ_TIMEOUT = 0.1
 
 
 class Brainflow(Device):
@@ -81,7 +81,7 @@ class Brainflow(Device):
         threading.Thread(target=self._open, args=(board, params, opening), daemon=True).start()
         while not stop.is_set():
             with suppress(TimeoutError):
-                return opening.result(READ_PATIENCE)
+                return opening.result(READ_TIMEOUT)
         opening.add_done_callback(_close_if_opened)
         raise UnavailableError("the run ended before it was ready.")
 
@@ -138,7 +138,7 @@ class _BoardLink(Link):
     def read(self) -> list[Packet]:
         from brainflow import BrainFlowError
 
-        deadline = now() + READ_PATIENCE
+        deadline = now() + READ_TIMEOUT
         try:
             while not self._shim.get_board_data_count():
                 if now() > deadline:
@@ -147,7 +147,7 @@ class _BoardLink(Link):
             table = self._shim.get_board_data().T
         except BrainFlowError as error:
             raise UnavailableError(f"BrainFlow lost the board ({error}).") from None
-        # Its timestamps are mostly times of arrival, so rows are stamped by count instead.
+        # Its timestamps are mostly times of arrival, so rows are timed by count instead.
         lost = np.zeros(len(table), int)
         if self.counter:
             counts = table[:, self._numbers] // self._step

@@ -21,7 +21,7 @@ OPENING = 5.0
 SILENCE = 0.3
 """After so many seconds with no rows, a successor to the outlet is looked for."""
 WRONG_CLOCK = 60.0
-"""First stamps that are so many seconds from the present are not from the sender's LSL clock."""
+"""First timestamps so many seconds from the present are not from the sender's LSL clock."""
 STRING = 3
 INTEGERS = 4, 5, 6, 7
 """liblsl's channel formats."""
@@ -134,16 +134,16 @@ class _Inlet(Link):
         self._name, self._uid = info.name(), info.uid()
         # Without recovery, liblsl would throw away the last rows of an outlet that ends.
         self._inlet = self._pylsl.StreamInlet(info, recover=True, as_numpy=True)
-        self._spec = _spec(self._patiently(self._inlet.info, stop), form)
-        self._patiently(self._inlet.open_stream, stop)
-        correction = self._patiently(self._inlet.time_correction, stop)
+        self._spec = _spec(self._retrying(self._inlet.info, stop), form)
+        self._retrying(self._inlet.open_stream, stop)
+        correction = self._retrying(self._inlet.time_correction, stop)
         self._corrections = deque([(now(), correction)], maxlen=16)
         self.specs = {self._name: self._spec}
         self._shift: float | None = None
         self._resolver: Any = None
         self._checked = self._heard = self._search_began = now()
 
-    def _patiently(self, call: Callable[[float], Any], stop: threading.Event) -> Any:
+    def _retrying(self, call: Callable[[float], Any], stop: threading.Event) -> Any:
         deadline = now() + OPENING
         with suppress(self._pylsl.util.LostError):
             while now() < deadline and not stop.is_set():
@@ -155,7 +155,7 @@ class _Inlet(Link):
 
     def read(self) -> Sequence[Packet]:
         try:
-            data, stamps = self._inlet.pull_chunk(WAIT, min_samples=1)
+            data, timestamps = self._inlet.pull_chunk(WAIT, min_samples=1)
             time = now()
             if time > self._checked + WAIT:
                 correction = self._inlet.time_correction(0.0)
@@ -166,16 +166,16 @@ class _Inlet(Link):
                     raise self._restarted()
         except (self._pylsl.util.LostError, self._pylsl.util.TimeoutError):
             raise UnavailableError(f'the LSL stream "{self._name}" has gone.') from None
-        if not len(stamps):
+        if not len(timestamps):
             self._look_for_successor(time)
             return []
         self._heard = time
         self._resolver = None
         correction = self._correction(time)
         if self._shift is None:
-            self._shift = self._first_shift(time - stamps.item(-1) - correction)
+            self._shift = self._first_shift(time - timestamps.item(-1) - correction)
         rows = data.astype(np.float64) if self._spec.classes is None else _labels(data)
-        return [Packet(rows, self._name, stamps, correction + self._shift, arrived=time)]
+        return [Packet(rows, self._name, timestamps, correction + self._shift, arrived=time)]
 
     def _correction(self, time: float) -> float:
         """liblsl measures it only every few seconds, so the drift since then is added."""

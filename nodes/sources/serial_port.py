@@ -12,7 +12,7 @@ from flowemg import FlowemgError, Range, UnavailableError
 
 Baud = Annotated[int, Range(50, 100_000_000)]
 USUAL_BAUD = 115_200
-READ_PATIENCE = 0.1
+READ_TIMEOUT = 0.1
 
 
 def present_ports() -> dict[str, str]:
@@ -55,14 +55,14 @@ def _why_not(port: str, error: Exception) -> FlowemgError:
     return UnavailableError(f"{port} did not open as a serial port ({error}). Check port and baud.")
 
 
-class _Line:
+class _OpenPort:
     """An open port, and who is using it."""
 
     def __init__(self, port: str, baud: int) -> None:
         import serial
 
         try:
-            self.serial = serial.Serial(port, baud, timeout=READ_PATIENCE, exclusive=True)
+            self.serial = serial.Serial(port, baud, timeout=READ_TIMEOUT, exclusive=True)
         except (OSError, ValueError) as error:
             raise _why_not(port, error) from None
         with suppress(AttributeError, NotImplementedError, ValueError):  # few drivers have it
@@ -71,8 +71,8 @@ class _Line:
         self.reading, self.writing = threading.Lock(), threading.Lock()
 
 
-_lines: dict[str, _Line] = {}
-_lines_lock = threading.RLock()
+_open_ports: dict[str, _OpenPort] = {}
+_open_ports_lock = threading.RLock()
 
 
 class SerialPort:
@@ -82,24 +82,24 @@ class SerialPort:
         self.name = port or _only_port()
         self._write_timeout = write_timeout
         self._key = os.path.realpath(self.name) if Path(self.name).is_absolute() else self.name
-        with _lines_lock:
-            if self._key not in _lines:
-                _lines[self._key] = _Line(self.name, baud or USUAL_BAUD)
-            self._line = _lines[self._key]
-            self.baud: int = self._line.serial.baudrate
+        with _open_ports_lock:
+            if self._key not in _open_ports:
+                _open_ports[self._key] = _OpenPort(self.name, baud or USUAL_BAUD)
+            self._port = _open_ports[self._key]
+            self.baud: int = self._port.serial.baudrate
             if baud not in (None, self.baud):
                 raise FlowemgError(
                     f"{self.name} is already open at {self.baud} baud. Give its nodes one baud."
                 )
-            self._line.users.add(self)
+            self._port.users.add(self)
 
     @property
     def shared(self) -> bool:
-        return len(self._line.users) > 1
+        return len(self._port.users) > 1
 
     def read(self) -> bytes:
-        port = self._line.serial
-        with self._using(self._line.reading):
+        port = self._port.serial
+        with self._using(self._port.reading):
             first: bytes = port.read(1)
             if not first:
                 return b""
@@ -110,8 +110,8 @@ class SerialPort:
         """Raises TimeoutError if the device does not take it all in time."""
         from serial import SerialTimeoutException
 
-        port = self._line.serial
-        with self._using(self._line.writing):
+        port = self._port.serial
+        with self._using(self._port.writing):
             if port.write_timeout != self._write_timeout:
                 port.write_timeout = self._write_timeout
             with suppress(SerialTimeoutException):
@@ -121,13 +121,13 @@ class SerialPort:
         raise TimeoutError(f"{self.name} takes no more bytes.")
 
     def discard_input(self) -> None:
-        with self._using(self._line.reading):
-            self._line.serial.reset_input_buffer()
+        with self._using(self._port.reading):
+            self._port.serial.reset_input_buffer()
 
     def close(self) -> None:
-        with _lines_lock:
-            self._line.users.discard(self)
-            if not self._line.users:
+        with _open_ports_lock:
+            self._port.users.discard(self)
+            if not self._port.users:
                 self._shut()
 
     @contextmanager
@@ -141,9 +141,9 @@ class SerialPort:
             raise UnavailableError(f"{self.name} has gone. Plug it in again.") from error
 
     def _shut(self) -> None:
-        with _lines_lock:
-            if _lines.get(self._key) is self._line:
-                del _lines[self._key]
-                self._line.users.clear()
-                with self._line.reading, self._line.writing, suppress(OSError):
-                    self._line.serial.close()
+        with _open_ports_lock:
+            if _open_ports.get(self._key) is self._port:
+                del _open_ports[self._key]
+                self._port.users.clear()
+                with self._port.reading, self._port.writing, suppress(OSError):
+                    self._port.serial.close()

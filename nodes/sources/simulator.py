@@ -13,7 +13,7 @@ from .input import ChannelCount
 from .limb import Limb
 from .scripts import SCRIPTS, TICK_RATE, Activity, Follower, perform
 
-_HIGHEST_RATE = 50_000
+_MAX_RATE = 50_000
 _PER_MILLIVOLT = {"v": 1e-3, "uv": 1e3, "\N{GREEK SMALL LETTER MU}v": 1e3, "nv": 1e6}
 _PER_MILLIVOLT |= {"volt": 1e-3, "microvolt": 1e3}
 
@@ -113,8 +113,8 @@ class Simulator(Source):
         if expected is None or expected.rate is None or expected.form != "numbers":
             expected = Spec.of(2048, 8, "mV")
         rate = expected.regular_rate if self.rate is None else hertz(self.rate)
-        if rate > _HIGHEST_RATE:
-            raise self.error(f"rate = {rate:g} Hz is above {_HIGHEST_RATE} Hz.", "rate", "2048Hz")
+        if rate > _MAX_RATE:
+            raise self.error(f"rate = {rate:g} Hz is above {_MAX_RATE} Hz.", "rate", "2048Hz")
         channels = expected.channels if self.channels is None else self.channels
         return Spec.of(rate, channels, expected.unit).replace(name="emg")
 

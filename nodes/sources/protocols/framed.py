@@ -15,7 +15,7 @@ PROOF_BITS = 28
 
 
 class Place(NamedTuple):
-    """The state just after a sound frame. Anywhere else the state is None."""
+    """The state just after a valid frame. Anywhere else the state is None."""
 
     counter: int
 
@@ -23,7 +23,7 @@ class Place(NamedTuple):
 class Framed(Protocol):
     """A protocol of fixed-size frames, each one row.
 
-    A sound frame that follows on from the last is taken at once. Any other has to be borne out by
+    A valid frame that follows on from the last is taken at once. Any other has to be confirmed by
     those after it, since sync bytes occur in data too, and a counter can itself be corrupt.
     """
 
@@ -33,11 +33,11 @@ class Framed(Protocol):
     """How many of a frame's bits `check` can verify."""
 
     def check(self, frame: bytes) -> int | None:
-        """The frame's counter (0 if it has none), or None if the frame is not sound."""
+        """The frame's counter (0 if it has none), or None if the frame is not valid."""
         raise NotImplementedError
 
     def values(self, frames: Array) -> Array:
-        """The rows in sound frames, which come as uint8, (frame, byte)."""
+        """The rows in valid frames, which come as uint8, (frame, byte)."""
         raise NotImplementedError
 
     def decode(self, data: bytes, state: Place | None = None) -> Decoded:
@@ -53,7 +53,7 @@ class Framed(Protocol):
                 proof = data[at : at + needed]
                 if len(proof) < needed:  # the next call has more bytes to judge by
                     break
-                if not self._bears_out(proof, state):
+                if not self._confirms(proof, state):
                     count = None
             if count is None:
                 if state is None:  # else the place is just lost: look afresh from this very byte
@@ -75,7 +75,7 @@ class Framed(Protocol):
     def _follows(self, before: int, count: int) -> bool:
         return not self.counter or (count - before) % self.counter == 1
 
-    def _bears_out(self, proof: bytes, state: Place | None) -> bool:
+    def _confirms(self, proof: bytes, state: Place | None) -> bool:
         checked = [self.check(proof[i : i + self.size]) for i in range(0, len(proof), self.size)]
         counts = [count for count in checked if count is not None]
         if len(counts) < len(checked):

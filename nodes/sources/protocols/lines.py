@@ -10,7 +10,7 @@ from flowemg import Spec
 
 from .protocol import Decoded, Protocol
 
-LONGEST_LINE = 4096
+MAX_LINE_BYTES = 4096
 LINES_TO_AGREE = 5
 """So many lines in a row of one shape settle the channels. Banners seldom manage that."""
 NUMBER = re.compile(r"[-+]?((\d+(\.\d*)?|\.\d+)(e[-+]?\d+)?|nan|inf|ovf)", re.I | re.A)
@@ -51,7 +51,7 @@ class Lines(Protocol):
         skipped = 0
         *lines, rest = data.split(b"\n")
         for line in lines:
-            text = "" if state.overlong or len(line) > LONGEST_LINE else _text(line)
+            text = "" if state.overlong or len(line) > MAX_LINE_BYTES else _text(line)
             labels, row = _fields(text)
             if state.overlong:
                 state = replace(state, overlong=False)
@@ -66,7 +66,7 @@ class Lines(Protocol):
                 rows.append(row)
             else:
                 skipped += len(line) + 1
-        if len(rest) > LONGEST_LINE:
+        if len(rest) > MAX_LINE_BYTES:
             state = replace(state, overlong=True)
             skipped = skipped + len(rest)
             rest = b""

@@ -11,14 +11,14 @@ from flowemg import FlowemgError, Link, Packet, UnavailableError, now, warn
 
 from .protocol import Decoded, Protocol
 
-REPLY_PATIENCE = 2.0
+REPLY_TIMEOUT = 2.0
 START_PERIOD = 1.0
 """Seconds between start commands while nothing comes: a board that is booting misses them."""
 MAX_LOST = 2**15
 """A longer jump of a wide counter is a step back, and no loss."""
 BACKLOG, MEASURING = 0.25, 1.5
 """To measure a rate: the seconds passed over, as the first rows come in a rush, and those used."""
-CHECKING, RATE_DOUBT = 4.0, 0.1
+CHECKING, RATE_TOLERANCE = 4.0, 0.1
 """After so many seconds, a rate that is off by more than this share draws a warning."""
 
 
@@ -51,7 +51,7 @@ class ByteLink(Link):
         self._timed_from: float | None = None
         self._timed_rows = 0
 
-    def begin(self, commands: bytes, patience: float) -> None:
+    def begin(self, commands: bytes, timeout: float) -> None:
         """Start the device and wait for its first rows, which `read` will still give."""
         self._protocol.prepare(self._ask)
         self._write(commands + self._protocol.start)
@@ -66,7 +66,7 @@ class ByteLink(Link):
             elif now() > asked + START_PERIOD:
                 self._write(commands + self._protocol.start)
                 asked = now()
-            if not self._early and now() > began + patience:
+            if not self._early and now() > began + timeout:
                 raise UnavailableError(
                     f"it sends {repr(heard)[1:]}, which makes no rows. Check the protocol and, on "
                     "a serial port, the baud."
@@ -121,7 +121,7 @@ class ByteLink(Link):
         if span > max(CHECKING, 50 / rate):
             self._timed_from = None
             found = self._timed_rows / span
-            if abs(found - rate) > RATE_DOUBT * rate:
+            if abs(found - rate) > RATE_TOLERANCE * rate:
                 warn(
                     f"A device is taken to run at {rate:g} Hz, but about {found:.0f} rows come "
                     "each second. Correct its rate, or look for what slows it, such as the baud."
@@ -138,7 +138,7 @@ class ByteLink(Link):
 
     def _ask(self, command: bytes, end: bytes) -> bytes:
         self._write(command)
-        deadline = now() + REPLY_PATIENCE
+        deadline = now() + REPLY_TIMEOUT
         while end not in self._unread:
             if now() > deadline:
                 return b""

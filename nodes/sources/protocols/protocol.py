@@ -29,7 +29,7 @@ class Decoded:
     consumed: int
     """Bytes that are dealt with. The next call starts with the rest."""
     skipped: int = 0
-    """Bytes that proved to be no part of a sound frame."""
+    """Bytes that proved to be no part of a valid frame."""
     counters: Sequence[int] = ()
     """The device's counter for each row, if it sends one."""
     state: Any = None
