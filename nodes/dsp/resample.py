@@ -97,7 +97,7 @@ class Resample(Node):
         self._past = samples[-self._reach :]
         self._last_time = timestamps[-1:]
         self._seen = end
-        self._made = self._made + len(places)
+        self._made += len(places)
         return Chunk(data, np.interp(places, np.arange(first - 1, end), timestamps))
 
 

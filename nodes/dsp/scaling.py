@@ -55,9 +55,9 @@ def _normalize(rows: Array, method: int, out: Array) -> None:
         total = largest = squares = 0.0
         for value in row:
             size = abs(value - origin)
-            total = total + size
+            total += size
             largest = max(largest, size)
-            squares = squares + size * size
+            squares += size * size
         if method == SUM:
             scale = total
         elif method == NORM:

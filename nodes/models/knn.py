@@ -54,7 +54,8 @@ class Knn(Classifier):
 def _log_votes(
     rows: Array, known: Array, targets: Array, count: int, weighted: bool, scores: Array
 ) -> None:
-    squares = np.empty(count)  # the nearest so far, in order
+    # The squared distances and the classes of the nearest so far, in order.
+    squares = np.empty(count)
     voters = np.zeros(count, np.int64)
     for row in range(len(rows)):
         squares[:] = np.inf

@@ -76,8 +76,8 @@ class SerialOut(Sink):
     def open(self) -> None:
         self._baud = self.baud
         self._unsent = 0
-        self._trouble = ""
-        self._cut_short = False
+        self._trouble = ""  # why the last write failed, so that each outage warns once
+        self._cut_short = False  # whether a write timed out, perhaps in the middle of a line
         self._port: SerialPort | None = None
         self._opened()
 

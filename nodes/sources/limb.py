@@ -83,7 +83,7 @@ class Limb:
             trains[: len(tails)] += tails
             yield Chunk(trains[:count] @ self._pickup, np.arange(first, first + count) / rate)
             tails = trains[count:]
-            first = first + count
+            first += count
 
     def force(self, script: Iterable[Activity], axes: int = 1) -> Iterator[Chunk]:
         """The muscles' pull in N, along 1 or 3 axes, smoothed and delayed by their twitch."""

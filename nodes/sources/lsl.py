@@ -23,8 +23,9 @@ SILENCE = 0.3
 WRONG_CLOCK = 60.0
 """First timestamps so many seconds from the present are not from the sender's LSL clock."""
 STRING = 3
+"""liblsl's channel format for text."""
 INTEGERS = 4, 5, 6, 7
-"""liblsl's channel formats."""
+"""Its formats for integers."""
 
 
 class Lsl(Device):

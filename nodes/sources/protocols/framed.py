@@ -62,7 +62,7 @@ class Framed(Protocol):
             else:
                 frames.append(frame)
                 counters.append(count)
-                at = at + size
+                at += size
                 state = Place(count)
         rows = self.values(np.frombuffer(b"".join(frames), np.uint8).reshape(-1, size))
         return Decoded(rows, at, at - size * len(frames), counters if self.counter else (), state)

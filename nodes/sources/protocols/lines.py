@@ -47,7 +47,7 @@ class Lines(Protocol):
 
     def decode(self, data: bytes, state: Reading | None = None) -> Decoded:
         state = state or Reading()
-        rows = list[Row]()
+        rows: list[Row] = []
         skipped = 0
         *lines, rest = data.split(b"\n")
         for line in lines:
@@ -68,7 +68,7 @@ class Lines(Protocol):
                 skipped += len(line) + 1
         if len(rest) > MAX_LINE_BYTES:
             state = replace(state, overlong=True)
-            skipped = skipped + len(rest)
+            skipped += len(rest)
             rest = b""
         channels = state.channels if state.settled else ()
         table = np.array(rows, np.float64).reshape(len(rows), len(channels))
