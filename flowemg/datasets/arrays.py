@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ..base.errors import FlowemgError, error_context
 from ..engine.streams import NO_LABEL, Array, Spec, Stream
-from .dataset import LABEL, SIGNAL, Trial, as_text, as_texts, constant_label, leading
+from .trial import LABEL, SIGNAL, Trial, as_text, as_texts, constant_label, leading
 
 
 def trials_of(
@@ -66,7 +66,8 @@ def _label(value: object) -> str:
 
 
 def _label_changes(labels: ArrayLike, signal: Stream) -> Stream:
-    values, times = np.ravel(labels), signal.read().times
+    values = np.ravel(labels)
+    times = signal.read().times
     if len(values) != len(times):
         raise FlowemgError(
             f"there are {len(values)} labels for {len(times)} samples. Give one, or one for each."
@@ -104,7 +105,8 @@ def _signal(
 def _target(name: str, data: ArrayLike | Stream, signal: Stream) -> Stream:
     if isinstance(data, Stream):
         return data
-    rows, times = _columns(data), signal.read().times
+    rows = _columns(data)
+    times = signal.read().times
     if len(rows) != len(times):
         raise FlowemgError(
             f"there are {len(rows)} rows for {len(times)} samples. Give a row for each, "

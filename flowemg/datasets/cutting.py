@@ -1,4 +1,4 @@
-"""Cuts the streams of one recording into stretches of time."""
+"""Cuts the streams of one recording into segments of time."""
 
 import functools
 from collections.abc import Callable, Collection, Iterator, Mapping
@@ -38,7 +38,10 @@ class LatestRecording:
 def extent(stream: Stream) -> tuple[float, float]:
     """From its first sample to just after its last."""
     ends = [time for chunk in stream.chunks() if len(chunk) for time in chunk.times[[0, -1]]]
-    return (ends[0], ends[-1] + 1 / (stream.spec.rate or np.inf)) if ends else (0.0, 0.0)
+    if not ends:
+        return 0.0, 0.0
+    period = 1 / stream.spec.rate if stream.spec.rate else 0.0
+    return ends[0], ends[-1] + period
 
 
 def between(
@@ -48,7 +51,7 @@ def between(
 
     def cut(stream: Stream, carry: bool) -> Stream:
         def chunks() -> Iterator[Chunk]:
-            before = None
+            before = None  # the event in force at `start`, held until no later one can replace it
             for chunk in stream.chunks():
                 first, last = chunk.times.searchsorted(np.array([start, end]) - SAME_TIME)
                 if first and carry:

@@ -1,8 +1,6 @@
 """A dataset: trials, each with its fields and its streams."""
 
-import re
-import unicodedata
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import Any, Self
@@ -11,27 +9,28 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..base.errors import FlowemgError, error_context, listed, suggest, warn
-from ..engine.streams import Chunk, Spec, Stream
+from ..engine.streams import Stream
+from .arrays import trials_of
 from .cutting import LatestRecording, between, extent
+from .trial import LABEL, SIGNAL, Trial, as_text, as_texts, leading, natural
 
-SIGNAL = "emg"
-LABEL = "label"
+__all__ = [
+    "LABEL",
+    "SIGNAL",
+    "Dataset",
+    "Split",
+    "Trial",
+    "Where",
+    "as_text",
+    "as_texts",
+    "leading",
+    "natural",
+]
+
 MAX_BLOCKS = 1000
 
 Where = Mapping[str, Sequence[str]]
 """Picks the trials in which each of these fields has one of its values."""
-
-
-@dataclass(frozen=True, eq=False)
-class Trial:
-    """One recording. Every node starts afresh at its start."""
-
-    fields: Mapping[str, str]
-    """Such as subject, session, repetition and label."""
-    streams: Callable[[], Mapping[str, Stream]]
-    """Opens its signals and its targets, by name, all on one clock."""
-    origin: str
-    """Its file, for messages."""
 
 
 @dataclass(frozen=True)
@@ -152,49 +151,11 @@ class Dataset:
         streams. A label is one class, or one for each sample. A target is an array with a row for
         each sample, or a stream at its own rate.
         """
-        from .arrays import trials_of
-
         targets = targets or {}
         trials = trials_of(
             signals, labels, targets, fields or {}, rate=rate, channels=channels, unit=unit
         )
-        labelled = LABEL not in targets and all(LABEL in t.streams() for t in trials)
-        return cls(trials, (LABEL,) * labelled + tuple(targets), split)
-
-
-def natural(text: str) -> tuple[list[str | int], str]:
-    """A sort key that puts S2 before S10."""
-    parts = re.split(r"(\d+)", text.casefold())
-    return [int(part) if index % 2 else part for index, part in enumerate(parts)], text
-
-
-def as_text(value: object) -> str:
-    """A field's value or a class. 3.0 is "3", and an accent has one spelling on every system."""
-    if isinstance(value, float | np.floating) and value.is_integer():
-        value = int(value)
-    return unicodedata.normalize("NFC", str(value))
-
-
-def as_texts(given: object) -> list[str]:
-    """One value or several, each as text."""
-    if isinstance(given, Iterable) and not isinstance(given, str):
-        return [as_text(value) for value in given]
-    return [as_text(given)]
-
-
-def leading(streams: Mapping[str, Stream]) -> Stream:
-    """The signal whose samples a trial's labels refer to."""
-    if not streams or not all(isinstance(stream, Stream) for stream in streams.values()):
-        raise FlowemgError("a trial given as a dict must hold streams. Make them with Stream.of.")
-    numeric = (stream for stream in streams.values() if stream.spec.classes is None)
-    return streams.get(SIGNAL) or next(numeric, next(iter(streams.values())))
-
-
-def constant_label(label: str, signal: Stream) -> Stream:
-    """One class for the whole of `signal`: an event at its first sample."""
-
-    def chunks() -> Iterator[Chunk]:
-        if first := next(filter(len, signal.chunks()), None):
-            yield Chunk(np.array([label], object), first.times[:1].copy())
-
-    return Stream(Spec(None, classes=(), name=LABEL), chunks)
+        names = tuple(targets)
+        if LABEL not in targets and all(LABEL in t.streams() for t in trials):
+            names = (LABEL, *names)
+        return cls(trials, names, split)

@@ -19,18 +19,9 @@ from ..base.units import hertz
 from ..engine.streams import NO_LABEL, Chunk, Stream
 from ..recordings.manifest import is_recording
 from ..recordings.recording import read
-from .dataset import (
-    LABEL,
-    SIGNAL,
-    Dataset,
-    Split,
-    Trial,
-    as_text,
-    as_texts,
-    constant_label,
-    leading,
-)
+from .dataset import Dataset, Split
 from .pattern import find_files
+from .trial import LABEL, SIGNAL, Trial, as_text, as_texts, constant_label, leading
 
 Lookup = Mapping[str, Mapping[str, str]]
 """For each value of one field, the fields that it sets."""
@@ -71,8 +62,9 @@ def load_dataset(
         lookups = _lookups(table.get("lookup", {}))
         found = find_files(table["files"], file.parent if root is None else Path(root).expanduser())
         trials = [_trial(*item, lookups, options) for item in found.items()]
-        labelled = "labels" in options or any(LABEL in trial.fields for trial in trials)
-        targets = (LABEL,) * labelled + tuple(options.get("targets", ()))
+        targets = tuple(options.get("targets", ()))
+        if "labels" in options or any(LABEL in trial.fields for trial in trials):
+            targets = (LABEL, *targets)
         dataset = Dataset(trials, targets, origin=str(file), read_options=options)
         with error_context("[split]"):
             return replace(dataset, split=_split(table.get("split", {}), dataset.fields))

@@ -15,8 +15,8 @@ from ..base.params import shown
 from ..base.units import hertz
 from ..recordings.manifest import is_recording
 from ..recordings.recording import read
-from .dataset import LABEL, as_text, natural
 from .pattern import STRAY, find_files
+from .trial import LABEL, as_text, natural
 
 Column = Sequence[str]
 """One piece of a path, for each file."""
@@ -40,7 +40,8 @@ class Draft:
     @property
     def notes(self) -> list[str]:
         lines = ["Guessed, so check it:", *(f"  {line}" for line in self.guessed)]
-        lines += ["Not known:"] * bool(self.unknown) + [f"  {line}" for line in self.unknown]
+        if self.unknown:
+            lines += ["Not known:", *(f"  {line}" for line in self.unknown)]
         return "\n".join(lines).splitlines()
 
     @property
@@ -52,7 +53,8 @@ def draft_dataset(folder: Path, beside: Path, reading: Mapping[str, Any]) -> Dra
     """A dataset file for `folder`, to be kept in `beside`. `reading` is for `flowemg.read`."""
     paths, others = _recordings(folder)
     pattern = _Pattern(paths).text
-    found, draft = find_files(pattern, folder), Draft()
+    found = find_files(pattern, folder)
+    draft = Draft()
     first, names = next(iter(found.items()))
     values = {name: sorted({f[name] for f in found.values()}, key=natural) for name in names}
     draft.guessed.append(f"{len(found)} recordings match {pattern}")
@@ -61,7 +63,8 @@ def draft_dataset(folder: Path, beside: Path, reading: Mapping[str, Any]) -> Dra
         draft.unknown.append(f"The place of files laid out otherwise: {listed(others, 3)}.")
     if unnamed := [name for name in names if name not in _PREFIXES]:
         draft.unknown.append(f"The meaning of {listed(unnamed)}. Rename it in files.")
-    if len(classes := values.get(LABEL, ())) == len(found):
+    classes = values.get(LABEL, ())
+    if len(classes) == len(found):
         draft.unknown.append("Whether label is the class: no two files share one.")
     elif classes and _shared_prefix(classes) is not None:
         draft.unknown.append(
@@ -73,7 +76,8 @@ def draft_dataset(folder: Path, beside: Path, reading: Mapping[str, Any]) -> Dra
             "The classes. Name a field {label}; or, if a column holds them, add labels = COLUMN, "
             "or it is read as a signal. For force, add [targets]."
         )
-    start, home = folder.resolve(), beside.resolve()
+    start = folder.resolve()
+    home = beside.resolve()
     start = start.relative_to(home) if start.is_relative_to(home) else start
     split = {"per": "subject"} if "subject" in names else {}
     if held_out := next((name for name in ("session", "repetition") if name in names), None):
@@ -81,8 +85,10 @@ def draft_dataset(folder: Path, beside: Path, reading: Mapping[str, Any]) -> Dra
     else:
         draft.unknown.append("What to hold out. Add leave_out under [split], or pass --blocks.")
     draft.table = {"files": (start / pattern).as_posix(), **reading}
-    draft.table |= {"rate": hertz(reading["rate"])} if "rate" in reading else {}
-    draft.table |= {"split": split} if split else {}
+    if "rate" in reading:
+        draft.table["rate"] = hertz(reading["rate"])
+    if split:
+        draft.table["split"] = split
     return draft
 
 
@@ -132,23 +138,29 @@ class _Pattern:
         self.text = "/".join([*parts, self._part(stems, in_folder=False) + suffix])
 
     def _part(self, names: Column, in_folder: bool) -> str:
-        text, word = "", ""
+        text = ""
+        word = ""  # the last fixed word, which may name the next field, as in "rep_3"
         pieces = list(_pieces(names))
         for index, piece in enumerate(pieces):
             if len(set(piece)) == 1:
                 text += re.sub(r"[{}*]+", "*", piece[0])
-                word = piece[0] if piece[0].isalpha() else word
+                if piece[0].isalpha():
+                    word = piece[0]
                 continue
             prefix = _shared_prefix(piece)
+            # Pieces that agree in every path, as in "S1/S1_fist", are one field.
             if tuple(piece) not in self._fields:
                 if in_folder:
                     likely = ["subject", "session"]
                 elif prefix is None:
                     likely = [LABEL]
+                elif index > 0 and index == len(pieces) - 1:
+                    likely = ["repetition"]
                 else:
-                    likely = ["repetition"] * (0 < index == len(pieces) - 1)
+                    likely = []
                 self._fields[tuple(piece)] = self._name(prefix or word, likely)
-            text, word = text + f"{{{self._fields[tuple(piece)]}}}", ""
+            text += f"{{{self._fields[tuple(piece)]}}}"
+            word = ""
         return text
 
     def _name(self, prefix: str, likely: list[str]) -> str:
@@ -159,8 +171,16 @@ class _Pattern:
 
 def _shared_prefix(piece: Column) -> str | None:
     """For texts that differ only in a number, what stands before it."""
-    around = {hit and (hit[1], hit[3]) for hit in map(_NUMBERED.fullmatch, piece)}
-    return only[0] if len(around) == 1 and (only := around.pop()) else None
+    around = set()
+    for text in piece:
+        match = _NUMBERED.fullmatch(text)
+        if not match:
+            return None
+        around.add((match[1], match[3]))
+    if len(around) != 1:
+        return None
+    prefix, _ = around.pop()
+    return prefix
 
 
 def _pieces(names: Column) -> Iterator[Column]:
@@ -173,8 +193,8 @@ def _pieces(names: Column) -> Iterator[Column]:
         return len(set(piece)) == 1 or _shared_prefix(piece) is not None
 
     left = next((n for n in range(shortest) if not regular(n)), shortest - 1)
-    right = next((n for n in range(shortest - left - 1) if not regular(-1 - n)), None)
-    right = shortest - left - 1 if right is None else right
+    spare = shortest - left - 1
+    right = next((n for n in range(spare) if not regular(-1 - n)), spare)
     # Both ends stop after a separator, so that one always parts two fields.
     left, right = left - left % 2, right - right % 2
     yield from zip(*(tokens[:left] for tokens in cut), strict=True)

@@ -11,21 +11,22 @@ from typing import NamedTuple
 from ..base.errors import FlowemgError, listed, warn
 from ..base.files import os_errors
 from ..recordings.manifest import is_recording
-from .dataset import LABEL, as_text, natural
+from .trial import LABEL, as_text, natural
 
 _TOKEN = re.compile(r"(\{[^{}/]*\}|\*+)")
 _FIELD = re.compile(r"\{([^\W\d]\w*)(:d)?\}")
-_DIGITS, _NAME = re.compile(r"\d+"), re.compile("[^/]*")
+_DIGITS = re.compile(r"\d+")
+_NAME = re.compile("[^/]*")
 _MAX_TRIES = 200_000
 STRAY = (".", "~$", "__MACOSX", "Thumbs.db", "desktop.ini")
 
 
-class _Piece(NamedTuple):
+class _Token(NamedTuple):
     """Fixed text, a field or a star."""
 
-    run: re.Pattern[str]
+    regex: re.Pattern[str]
     """Matches the most that it can take."""
-    least: int
+    min_length: int
     field: str = ""
     greedy: bool = True
 
@@ -37,9 +38,10 @@ def find_files(pattern: str, root: Path) -> dict[Path, dict[str, str]]:
         raise FlowemgError('files is empty. Write it like "{subject}/{label}_{repetition}.csv".')
     fixed = list(itertools.takewhile(lambda part: not _TOKEN.search(part), parts[:-1]))
     rest = "/".join(parts[len(fixed) :])
-    extension = found[0] if (found := re.search(r"\.\w+$", rest)) else ""
-    pieces = _pieces(rest.removesuffix(extension))
-    pieces.append(_Piece(re.compile(re.escape(extension), re.IGNORECASE), len(extension)))
+    suffix = re.search(r"\.\w+$", rest)
+    extension = suffix[0] if suffix else ""
+    tokens = _tokens(rest.removesuffix(extension))
+    tokens.append(_Token(re.compile(re.escape(extension), re.IGNORECASE), len(extension)))
     folder = root.joinpath(*fixed)
     with os_errors(folder, "read"):
         if not folder.is_dir():  # macOS stores a letter and its accent apart
@@ -47,7 +49,11 @@ def find_files(pattern: str, root: Path) -> dict[Path, dict[str, str]]:
         files = _files_at(folder, len(parts) - len(fixed))
 
     names = sorted(files, key=natural)
-    matches = {name: fields for name in names if (fields := _match(pieces, name)) is not None}
+    matches = {}
+    for name in names:
+        fields = _match(tokens, name)
+        if fields is not None:
+            matches[name] = fields
     if not matches:
         raise FlowemgError(
             f'no file matches "{pattern}". {_contents(root)} '
@@ -62,59 +68,67 @@ def find_files(pattern: str, root: Path) -> dict[Path, dict[str, str]]:
     return {files[name]: fields for name, fields in matches.items()}
 
 
-def _pieces(pattern: str) -> list[_Piece]:
-    pieces, seen, after_open_field = [], set(), False
-    for token in filter(None, _TOKEN.split(pattern)):
-        field = _FIELD.fullmatch(token)
+def _tokens(pattern: str) -> list[_Token]:
+    tokens = []
+    seen = set()
+    after_open_field = False
+    for text in filter(None, _TOKEN.split(pattern)):
+        field = _FIELD.fullmatch(text)
+        # An open field can take any text: it is neither digits nor a repeat of an earlier one.
         is_open = bool(field and not field[2] and field[1] not in seen)
         if is_open and after_open_field:
             raise FlowemgError(
-                f"nothing in the pattern shows where {token} starts. Put what parts it from the "
+                f"nothing in the pattern shows where {text} starts. Put what parts it from the "
                 "field before, or mark one of them as digits, like {repetition:d}."
             )
         after_open_field = is_open
         if field:
+            name, digits = field.groups()
             # Where a name can be split in several ways, as "S1_hand_open_2" can, the label is
             # the field most likely to hold the separator.
-            greedy = bool(field[2]) or field[1] == LABEL
-            pieces.append(_Piece(_DIGITS if field[2] else _NAME, 1, field[1], greedy))
-            seen.add(field[1])
-        elif token == "*":
-            pieces.append(_Piece(_NAME, 0))
-        elif re.search(r"[{}*]", token):
+            greedy = bool(digits) or name == LABEL
+            tokens.append(_Token(_DIGITS if digits else _NAME, 1, name, greedy))
+            seen.add(name)
+        elif text == "*":
+            tokens.append(_Token(_NAME, 0))
+        elif re.search(r"[{}*]", text):
             raise FlowemgError(
-                f'"{token}" has no meaning in a pattern. Write a field like {{subject}}, '
+                f'"{text}" has no meaning in a pattern. Write a field like {{subject}}, '
                 "and one * for any part of one name."
             )
         else:
-            pieces.append(_Piece(re.compile(re.escape(token)), len(token)))
-    return pieces
+            tokens.append(_Token(re.compile(re.escape(text)), len(text)))
+    return tokens
 
 
-def _match(pieces: Sequence[_Piece], name: str) -> dict[str, str] | None:
+def _match(tokens: Sequence[_Token], name: str) -> dict[str, str] | None:
     """The fields in a name that fits. Unlike one regular expression, it tries no place twice."""
-    named = [piece.field for piece in pieces if piece.field]
+    named = [token.field for token in tokens if token.field]
     repeated = {field for field in named if named.count(field) > 1}
-    waiting, tried = [(0, 0, dict[str, str]())], set()
+    stack = [(0, 0, dict[str, str]())]
+    tried = set()
     for _ in range(_MAX_TRIES):
-        if not waiting:
+        if not stack:
             return None
-        index, at, fields = waiting.pop()
-        if index == len(pieces) and at == len(name):
-            return fields
-        if index == len(pieces) or (state := (index, at, *map(fields.get, repeated))) in tried:
+        index, at, fields = stack.pop()
+        if index == len(tokens):
+            if at == len(name):
+                return fields
+            continue
+        # Of the fields so far, only those that come again bear on whether the rest fits.
+        state = (index, at, *map(fields.get, repeated))
+        if state in tried:
             continue
         tried.add(state)
-        run, least, field, greedy = pieces[index]
+        regex, min_length, field, greedy = tokens[index]
         if field in fields:
             if name.startswith(fields[field], at):
-                waiting.append((index + 1, at + len(fields[field]), fields))
-        elif most := run.match(name, at):
-            ends = range(at + least, most.end() + 1)
-            for end in ends if greedy else reversed(ends):
-                waiting.append(
-                    (index + 1, end, fields | {field: name[at:end]} if field else fields)
-                )
+                stack.append((index + 1, at + len(fields[field]), fields))
+        elif longest := regex.match(name, at):
+            ends = range(at + min_length, longest.end() + 1)
+            for end in ends if greedy else reversed(ends):  # the last one pushed is tried first
+                taken = fields | {field: name[at:end]} if field else fields
+                stack.append((index + 1, end, taken))
     raise FlowemgError(
         f'the pattern can split "{name}" in too many ways. Use fewer fields and stars in one name.'
     )
