@@ -24,9 +24,12 @@ def os_errors(path: object, action: str) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        fix = "Check the path."
-        if not isinstance(error, FileNotFoundError | IsADirectoryError | NotADirectoryError):
-            fix = "Check its permissions" + " and the free space" * (action == "write") + "."
+        if isinstance(error, FileNotFoundError | IsADirectoryError | NotADirectoryError):
+            fix = "Check the path."
+        elif action == "write":
+            fix = "Check its permissions and the free space."
+        else:
+            fix = "Check its permissions."
         raise FlowemgError(
             f"{path}: cannot {action} it ({error.strerror or error}). {fix}"
         ) from None
@@ -36,7 +39,7 @@ def decode(raw: bytes) -> str:
     """Text as editors save it: UTF-8 or UTF-16, with or without a mark, or Windows-1252."""
     if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return raw.decode("utf-16", errors="replace")
-    if b"\0" in raw[:2]:
+    if b"\0" in raw[:2]:  # UTF-16 with no mark: half of an ASCII character is zero
         return raw.decode("utf-16-be" if raw[0] == 0 else "utf-16-le", errors="replace")
     try:
         return raw.decode("utf-8-sig")
@@ -72,6 +75,7 @@ def read_text(path: Path) -> str:
             "Check that it is the right file."
         )
     text = decode(raw)
+    # Text beyond ASCII gives the same bytes back only if `decode` fell back on Windows-1252.
     if not text.isascii() and text.encode("cp1252", "replace") == raw:
         warn(f"{path}: read as Windows-1252. If names look wrong, save it as UTF-8.")
     return text
@@ -89,9 +93,10 @@ def only_keys(table: Mapping[str, Any], known: Iterable[str], what: str = "key")
 def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
     """A scratch path to write to, which takes the place of `path` only if all goes well."""
     with os_errors(path, "write"):
-        final = Path(os.path.realpath(path))
+        final = Path(os.path.realpath(path))  # so that a link stays, and its target is replaced
         if final.exists() and not final.is_file():
             raise FlowemgError(f"{path}: this is not a plain file. Name a file to write.")
+        # In the same folder, since a rename is atomic only within one file system.
         scratch = final.with_name(f".{final.name[:50]}.{secrets.token_hex(4)}.part")
         scratch.touch()
     try:

@@ -99,6 +99,7 @@ def checked(value: Any, hint: Any) -> Any:
     if origin in (Union, types.UnionType):
         return _checked_against_any(value, hint)
     if origin is Literal:
+        # The types must agree too, since True == 1 == 1.0.
         if any(value == choice and type(value) is type(choice) for choice in args):
             return value
         raise _WrongTypeError(f"{shown(value)} is not known. {suggest(value, map(str, args))}")
@@ -114,6 +115,7 @@ def checked(value: Any, hint: Any) -> Any:
     if hint is str and isinstance(value, os.PathLike):
         return os.fspath(value)
     if hint in (int, float):
+        # type(), since a bool is an int; "not <", since that also refuses NaN.
         if type(value) not in (int, hint) or not abs(value) < 1e300:
             raise _wrong_type(value, hint)
     elif hint is not Any and isinstance(hint, type) and not isinstance(value, hint):
@@ -123,15 +125,22 @@ def checked(value: Any, hint: Any) -> Any:
 
 def typed(text: str, hint: Any) -> Any:
     """The value that text from a command line means: as TOML, else as a list, else as it is."""
-    parts = [part.strip() for part in text.strip("[]").split(",")]
-    is_list = len(parts) > 1 or text.startswith("[")
-    as_list = [[_literal(part) for part in parts], parts] if is_list else []
     literal = _literal(text)
-    if type(literal) in (int, float) and (_allowed(1, hint), _allowed(text, hint)) == (1, [text]):
-        return literal  # a count that will not do must not pass for a list of one name
-    readings = [*[literal] * (literal is not text), *as_list, text]
+    if type(literal) in (int, float):
+        takes_count = _allowed(1, hint) == 1
+        # A count that will not do, such as 0, must not pass for a list of one name.
+        if takes_count and _allowed(text, hint) == [text]:
+            return literal
+    readings = []
+    if literal is not text:  # `_literal` hands back the same object if it is not TOML
+        readings.append(literal)
+    parts = [part.strip() for part in text.strip("[]").split(",")]
+    if len(parts) > 1 or text.startswith("["):
+        readings += [[_literal(part) for part in parts], parts]
+    readings.append(text)
     for reading in readings:
-        if (value := _allowed(reading, hint)) is not None:
+        value = _allowed(reading, hint)
+        if value is not None:
             return value
     return None if text.lower() == "none" else readings[0]
 

@@ -22,7 +22,8 @@ def reference(kind: type[Node]) -> dict[str, Any]:
         text = ""
     prose = "\n".join(line for line in text.splitlines() if not line.startswith(">>> "))
     summary, _, details = prose.strip().partition("\n\n")
-    docs, defaults = _attribute_docs(kind), kind.defaults()
+    docs = _attribute_docs(kind)
+    defaults = kind.defaults()
     return {
         "kind": kind.kind,
         "class": kind.__name__,

@@ -62,18 +62,23 @@ def graph_schema() -> Schema:
 
 
 def _table(keys: Mapping[str, Schema], required: list[str]) -> Schema:
-    closed = {"type": "object", "properties": keys, "additionalProperties": False}
-    return closed | ({"required": required} if required else {})
+    schema: Schema = {"type": "object", "properties": keys, "additionalProperties": False}
+    if required:
+        schema["required"] = required
+    return schema
 
 
 def _kind(kind: type[Node]) -> Schema:
-    entry, hints, defaults = reference(kind), kind.parameters(), kind.defaults()
+    entry = reference(kind)
+    hints = kind.parameters()
+    defaults = kind.defaults()
     keys: dict[str, Schema] = {"kind": {"const": kind.kind}}
     if not issubclass(kind, Source):
         about = {"description": "What it reads; by default the node above."}
         keys["input"] = _value(Sequence[str] | Mapping[str, str]) | about
     for param in entry["parameters"]:
-        name, default = param["name"], defaults.get(param["name"])
+        name = param["name"]
+        default = defaults.get(param["name"])
         keys[name] = _value(hints[name]) | {"description": param["doc"] or param["type"]}
         if default is not None:
             keys[name]["default"] = json.loads(shown(default))
@@ -87,13 +92,13 @@ def _value(hint: Any) -> Schema:
     if hint in _PLAIN:
         return _PLAIN[hint]
     if origin is Annotated:
-        bounds = {
-            key: bound
-            for rule in args
-            if isinstance(rule, Range)
-            for key, bound in (("minimum", rule.low), ("maximum", rule.high))
-            if math.isfinite(bound)
-        }
+        bounds = {}
+        for rule in args:
+            if isinstance(rule, Range):
+                if math.isfinite(rule.low):
+                    bounds["minimum"] = rule.low
+                if math.isfinite(rule.high):
+                    bounds["maximum"] = rule.high
         return _value(args[0]) | bounds
     if origin is Literal:
         return {"enum": list(args)}
