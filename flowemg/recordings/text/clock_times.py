@@ -35,16 +35,16 @@ def with_clock(table: Table, rows: Sequence[Sequence[str]], say: Callable[[str],
     if not clocks or any(stated_time_unit(column) is not None for column in table.columns):
         return table
     clock = max(clocks, key=lambda index: len(set(texts[index])))
-    dates = [i for i in (clock - 1, clock + 1) if texts.get(i) and _days(texts[i][0])][:1]
+    date = next((i for i in (clock - 1, clock + 1) if texts.get(i) and _days(texts[i][0])), None)
 
     def values() -> Iterator[Array]:
-        days: Iterator[Array | None] = table.cells(dates[0]) if dates else repeat(None)
+        days: Iterator[Array | None] = repeat(None) if date is None else table.cells(date)
         return _seconds(zip(table.cells(clock), days, strict=False), say)
 
     columns = list(table.columns)
     columns[clock] = Column(columns[clock].name or "time", "s")
-    for index in dates:
-        columns[index] = replace(columns[index], unusable="the date")
+    if date is not None:
+        columns[date] = replace(columns[date], unusable="the date")
     notes = [*table.notes, f'The column "{columns[clock].name}" is read as clock times.']
     return replace(table.with_computed(clock, values), columns=columns, notes=notes)
 
@@ -61,28 +61,36 @@ def _seconds(
     """Seconds since the first midnight, from blocks of times and of their dates, if apart."""
     import pyarrow.compute as pc
 
-    row, passed, before, day = 0, 0.0, np.nan, ""
+    row = 0
+    passed = 0.0  # seconds from the first midnight to the latest
+    before, day = np.nan, ""  # the time and date of the last row so far
     for cells, apart in blocks:
         parts = pc.extract_regex(pa.array(cells, pa.string()), _CLOCK)
         known = parts.is_valid().to_numpy(zero_copy_only=False)
-        for index in np.flatnonzero(~known & (cells != ""))[:1]:
+        invalid = np.flatnonzero(~known & (cells != ""))
+        if len(invalid):
+            index = invalid[0]
             raise FlowemgError(
                 f'row {row + index + 1:,} of the samples: "{cells[index][:40]}" is not a time '
                 "like the others. Mend it, or empty the cell."
             )
-        found, row = np.full(len(cells), np.nan), row + len(cells)
+        found = np.full(len(cells), np.nan)
+        row += len(cells)
         if known.any():
             parts = parts.filter(known)
             times = _since_midnight(parts)
             dates = _texts(parts, "date") if apart is None else apart[known]
             # With no date, a clock that falls back by most of its round has gone round.
             turn = _DAY if parts.field("hour")[0].as_py() else _HOUR
-            jumps = turn * ((np.diff(times, prepend=before) < -0.75 * turn) & (dates == ""))
+            wrapped = (np.diff(times, prepend=before) < -0.75 * turn) & (dates == "")
+            jumps = np.where(wrapped, turn, 0)
             dates = np.concatenate([np.array([day], object), dates])
             for index in np.flatnonzero((dates[1:] != dates[:-1]) & (dates[:-1] != "")):
                 jumps[index] = _DAY * _days_between(dates[index], dates[index + 1], say)
             found[known] = times + passed + np.cumsum(jumps)
-            passed, before, day = passed + jumps.sum(), times[-1], dates[-1]
+            passed += jumps.sum()
+            before = times[-1]
+            day = dates[-1]
         yield found
 
 
@@ -97,15 +105,18 @@ def _since_midnight(parts: pa.StructArray) -> Array:
         text = pc.replace_substring(parts.field(name), ",", ".")
         return np.asarray(pc.if_else(pc.equal(text, ""), "0", text).cast(pa.float64()))
 
-    half, hour = _texts(parts, "half"), number("hour")
-    hour = np.where(half == "", hour, hour % 12 + 12 * ((half == "p") | (half == "P")))
+    half = _texts(parts, "half")
+    hour = number("hour")
+    afternoon = (half == "p") | (half == "P")
+    hour = np.where(half == "", hour, hour % 12 + np.where(afternoon, 12, 0))
     whole = _HOUR * (hour - number("east")) + 60 * number("minute") + number("second")
     return np.asarray(whole + number("fraction") + number("milli") / 1000)
 
 
 def _days(date: str) -> dict[str, int]:
     """The day that a date names, by each way of reading it."""
-    days, words = {}, " ".join(re.findall(r"\w+", date.rstrip("Tt_")))
+    days = {}
+    words = " ".join(re.findall(r"\w+", date.rstrip("Tt_")))
     for form in _DATES:
         with suppress(ValueError):
             days[form] = datetime.strptime(words, form).toordinal()

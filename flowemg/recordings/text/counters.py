@@ -23,11 +23,14 @@ def unwrapped(table: Table, column: int, modulus: int = 0, step: float = 1) -> I
     A device's counter, whose `modulus` is known, starts at 0 here and only ever goes on. Any other
     is taken to go round the range seen so far, and a small step back is a row out of order.
     """
-    low, high, before, position = np.inf, -np.inf, np.nan, 0.0
+    low, high = np.inf, -np.inf
+    before = np.nan  # the last count, as it is in the file
+    position = 0.0  # and unwrapped
     for block in table.numbers([column]):
         found = np.full(len(block), np.nan)
-        known = abs(block[:, 0]) < 2**63
-        if len(counts := block[known, 0]):
+        known = abs(block[:, 0]) < 2**63  # neither NaN nor more than any counter holds
+        counts = block[known, 0]
+        if len(counts):
             if np.isnan(before) and not modulus:
                 position = counts[0]
             jumps = np.diff(counts, prepend=before)
@@ -36,7 +39,8 @@ def unwrapped(table: Table, column: int, modulus: int = 0, step: float = 1) -> I
             else:
                 low, high = min(low, counts.min()), max(high, counts.max())
                 turn = high - low + 1
-                jumps += turn * (jumps < -turn / 4)
+                jumps[jumps < -turn / 4] += turn
             found[known] = position + np.nancumsum(jumps)
-            before, position = counts[-1], found[known][-1]
+            before = counts[-1]
+            position = found[known][-1]
         yield found

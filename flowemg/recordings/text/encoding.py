@@ -53,7 +53,8 @@ class _Text(io.TextIOWrapper):
     """Refuses an endless line, also in a loop over its lines."""
 
     def readline(self, size: int = MAX_LINE_LENGTH, /) -> str:  # type: ignore[override]
-        if len(line := super().readline(size)) == MAX_LINE_LENGTH:
+        line = super().readline(size)
+        if len(line) == MAX_LINE_LENGTH:
             raise FlowemgError(
                 f"it has a line of over {MAX_LINE_LENGTH:,} characters. "
                 "Give a row for each sample and a column for each channel."

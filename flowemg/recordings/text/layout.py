@@ -54,6 +54,11 @@ def split(line: str, separator: str) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
+def cell_at(cells: Sequence[str], index: int) -> str:
+    """A cell of a row that may stop short of it, in which case it is empty."""
+    return cells[index] if index < len(cells) else ""
+
+
 def is_number(cell: str) -> bool:
     return _NUMBER.fullmatch(cell) is not None
 
@@ -71,32 +76,43 @@ def sniff(lines: Sequence[str], separator: str = "") -> Layout:
     filled = (line for line in reversed(lines) if line.strip(',;|" \t'))
     last = list(islice((line for line in filled if not is_filler(line, ",")), _SAMPLE))
     separator = separator or _separator(last)
-    rows = [cells for line in last if any(map(is_number, cells := split(line, separator)))]
+    rows = [split(line, separator) for line in last]
+    rows = [row for row in rows if any(map(is_number, row))]
     if not rows:
         raise FlowemgError("it holds no rows of numbers. Give a table with a row for each sample.")
-    count = max(Counter(map(len, rows)).items(), key=lambda item: item[::-1])[0]
+    lengths = Counter(map(len, rows))
+    count = max(lengths, key=lambda length: (lengths[length], length))  # the longer wins a tie
     check_width(count)
     rows = [row for row in rows if len(row) == count]
-    numeric = [_balance(column) >= 0 or any(map(is_number, column[:1])) for column in _by(rows)]
+    # The rows run backwards, so a column's first cell is its latest, and surely no heading.
+    numeric = [_balance(column) >= 0 or is_number(column[0]) for column in _transposed(rows)]
     width = max(map(_extent, rows))
     skip, names, units = _header(lines, separator, numeric[:width])
+    # A last column that is empty in the sampled rows may have a name, or values further up.
     body = [line for line in lines[skip:] if line.strip(",;\t ")] if count > width else []
     width = max(width, min(count, _extent(names)), *(_extent(split(b, separator)) for b in body), 1)
-    columns, below = [], list[list[str]]()
-    for index, values in enumerate(_by(rows)[:width]):
+    columns = []
+    below = list[list[str]]()
+    for index, values in enumerate(_transposed(rows)[:width]):
         unusable = "" if numeric[index] else "text"
         if not any(values):
             below = below or [split(line, separator) for line in lines[skip:]]
-            first = next((row[index] for row in below if any(row[index : index + 1])), None)
-            unusable = "empty" if first is None else "text" * (_balance([first]) < 0)
-        name, unit = ("".join(row[index : index + 1]) for row in (names, units))
+            first = next((row[index] for row in below if cell_at(row, index)), None)
+            if first is None:
+                unusable = "empty"
+            elif _balance([first]) < 0:
+                unusable = "text"
+            else:
+                unusable = ""
+        name, unit = cell_at(names, index), cell_at(units, index)
         columns.append(Column.headed(unguarded(name), unit.strip("()[] "), unusable))
     decimal = decimal_mark(rows)
     above = lines[skip - 1] if skip and separator != " " else ""
     headings = 0 if is_filler(above, separator) else _extent(split(above, separator))
     # One heading over two columns of whole numbers may be one column with decimal commas.
-    least = 1 if (separator, width, decimal) == (",", 2, "") else 2
-    misfit = headings > width or (not names and headings >= least)
+    maybe_decimal_commas = separator == "," and width == 2 and not decimal
+    min_headings = 1 if maybe_decimal_commas else 2
+    misfit = headings > width or (not names and headings >= min_headings)
     return Layout(separator, decimal, skip, count, columns, _stated_rate(lines[:skip]), misfit)
 
 
@@ -105,7 +121,7 @@ def unguarded(text: str) -> str:
     return text[1:] if re.match(r"'+\s*[=+\-@]", text) else text
 
 
-def _by(rows: Sequence[Sequence[str]]) -> list[tuple[str, ...]]:
+def _transposed(rows: Sequence[Sequence[str]]) -> list[tuple[str, ...]]:
     return list(zip(*rows, strict=True))
 
 
@@ -137,7 +153,9 @@ def _header(
     lines: Sequence[str], separator: str, numeric: Sequence[bool]
 ) -> tuple[int, list[str], list[str]]:
     """The count of lines above the rows, and the names and units among them."""
-    width, skip, run = len(numeric), 0, 0
+    width = len(numeric)
+    skip = 0
+    run = 0  # lines so far that look like rows of samples
     firm = False  # whether the names come from a line that is no comment
     names: list[str] = []
     units: list[str] = []
@@ -155,16 +173,22 @@ def _header(
         numbered = fits and not (names or run) and _counts_up(cells, lines[number:], separator)
         if not comment and not numbered and _is_row(cells, values, fits):
             run += 1
+            # With no names above it, a line of numbers may still belong to a preamble.
             if run == 3 or width == 1 or names:
                 break
         elif fits and (numbered or _balance(values) < 0):
             given = [cell.strip("()[] ") for cell in cells if cell]
             if names and 2 * sum(bool(UNIT.fullmatch(cell)) for cell in given) > len(given):
-                units, skip = cells, number
+                units = cells
+                skip = number
             elif len(given) >= max(width - 1, min(width, 2)) and not (comment and firm):
                 if _extent(cells) <= width or not (comment or separator == " "):
-                    names, units, run, firm = cells, [], 0, not comment
-                skip = skip if run else number
+                    names = cells
+                    units = []
+                    run = 0
+                    firm = not comment
+                if not run:
+                    skip = number
             elif not (firm or run):
                 skip = number
         elif not (names or run):
@@ -183,10 +207,12 @@ def _is_row(cells: Sequence[str], values: Sequence[str], fits: bool) -> bool:
 def _counts_up(cells: Sequence[str], below: Sequence[str], separator: str) -> bool:
     """Whether a line numbers the columns, as in "time,1,2" or pandas' ",0,1,2"."""
     titled = not is_number(cells[0])
-    numbers = list(cells[titled : _extent(cells)])
+    first_number = 1 if titled else 0
+    numbers = list(cells[first_number : _extent(cells)])
     runs = ([str(n + first) for n in range(len(numbers))] for first in (0, 1))
-    if len(numbers) < 3 - titled or numbers not in runs or not below:
+    if _extent(cells) < 3 or numbers not in runs or not below:
         return False
+    # Above whole numbers, a bare "0,1,2" may as well be samples.
     return titled or any(not cell.isdecimal() for cell in split(below[0], separator) if cell)
 
 
@@ -197,7 +223,8 @@ def _stated_rate(lines: Sequence[str]) -> float | None:
         )  # 2 000 Hz
         if match := _RATE.search(joined):
             kilo = (match[1] or match[3] or "").lower() == "khz"
-            return float(match[2].replace(",", ".")) * (1000 if kilo else 1) or None
+            rate = float(match[2].replace(",", ".")) * (1000 if kilo else 1)
+            return rate or None
     return None
 
 
@@ -212,4 +239,6 @@ def cell_value(cell: str) -> float:
 def decimal_mark(rows: Sequence[Sequence[str]]) -> str:
     """The mark that the numbers among these cells have; empty if they are all whole."""
     numbers = "".join(cell for row in rows for cell in row if is_number(cell))
-    return "." if "." in numbers else "," if "," in numbers else ""
+    if "." in numbers:
+        return "."
+    return "," if "," in numbers else ""

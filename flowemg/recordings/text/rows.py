@@ -30,7 +30,9 @@ class _Block:
     """Whole lines, with the number of the first."""
 
     def __init__(self, line: int, text: str) -> None:
-        self.line, self.text, self.data = line, text, text.encode()
+        self.line = line
+        self.text = text
+        self.data = text.encode()
         self._codes = np.frombuffer(self.data, np.uint8)
         self.starts = np.r_[0, np.flatnonzero(self._codes == ord("\n")) + 1]
 
@@ -47,6 +49,7 @@ class _Block:
         import pyarrow.compute as pc
 
         ends = np.asarray(pc.find_substring(self._cut(self.starts), separator))
+        # Cut each line in two at its first separator, and keep every other piece.
         bounds = np.repeat(self.starts, 2)[:-1]
         bounds[1::2] += np.maximum(ends, 0)
         cells = self._cut(bounds).take(np.arange(0, len(bounds) - 1, 2))
@@ -63,13 +66,17 @@ class Rows:
     def __init__(
         self, path: Path, layout: Layout, opener: Opener, say: Callable[[str], None]
     ) -> None:
-        self._path, self._layout, self._open, self._say = path, layout, opener, say
+        self._path = path
+        self._layout = layout
+        self._open = opener
+        self._say = say
 
     def numbers(self, picked: Sequence[int]) -> Iterator[Array]:
         """Blocks are parsed on other threads while the next is read."""
         ahead = deque[Future[Array]]()
         with ThreadPoolExecutor(2) as pool:
             for lines in self._blocks():
+                # In the caller's context, where Python from 3.14 may keep its warning filters.
                 ahead.append(pool.submit(copy_context().run, self._values, lines, picked))
                 if len(ahead) > 2:
                     yield ahead.popleft().result()
@@ -102,7 +109,8 @@ class Rows:
             for _ in range(self._layout.skip):
                 file.readline()
             pieces = iter(lambda: file.read(_BLOCK) + file.readline(), "")
-            line, text = self._layout.skip + 1, next(pieces, "")
+            line = self._layout.skip + 1
+            text = next(pieces, "")
             for more in pieces:
                 if len(more) < _BLOCK:  # the end, whose last line is judged by those above it
                     text += more
@@ -114,7 +122,8 @@ class Rows:
             yield _Block(line, self._without_cut_line(line, text.rstrip("\0\x1a")) + "\n")
 
     def _without_cut_line(self, line: int, text: str) -> str:
-        separator, width = self._layout.separator, len(self._layout.columns)
+        separator = self._layout.separator
+        width = len(self._layout.columns)
         above, _, last = text.rstrip("\n").rpartition("\n")
         if is_filler(last, separator):
             return text
@@ -125,7 +134,7 @@ class Rows:
             cut = _is_fragment(cells[-1], before)
         if not cut:
             return text
-        number = line + above.count("\n") + bool(above)
+        number = line + above.count("\n") + 1 if above else line
         self._say(f"the last line ({number}) is cut off, and was left out.")
         return above + "\n"
 
@@ -149,13 +158,13 @@ class Rows:
         return block
 
     def _holds_samples(self, comment: str) -> bool:
-        rest = split(comment, self._layout.separator)[1 : len(self._layout.columns)]
-        return len(rest) == len(self._layout.columns) - 1 and 2 * sum(map(is_number, rest)) > len(
-            rest
-        )
+        width = len(self._layout.columns)
+        rest = split(comment, self._layout.separator)[1:width]
+        return len(rest) == width - 1 and 2 * sum(map(is_number, rest)) > len(rest)
 
     def _parse(self, block: _Block, picked: Sequence[int], kind: object) -> list[Array]:
-        block, separator = self._without_filler(block), self._layout.separator
+        block = self._without_filler(block)
+        separator = self._layout.separator
         if list(picked) == [0] and kind == pa.float64() and self._layout.decimal != ",":
             with suppress(pa.ArrowInvalid):
                 return [block.first_numbers(separator)]
@@ -180,14 +189,16 @@ class Rows:
         return [table.column(name).to_numpy() for name in wanted]
 
     def _split(self, line: int, text: str) -> Iterator[tuple[int, list[str]]]:
-        separator, width = self._layout.separator, len(self._layout.columns)
+        separator = self._layout.separator
+        width = len(self._layout.columns)
         for number, row in enumerate(text.split("\n"), line):
             if not is_filler(row, separator):
                 cells = split(row, separator)
                 if len(cells) < width or any(cells[width:]):
+                    noun = "cell" if len(cells) == 1 else "cells"
                     raise FlowemgError(
-                        f"line {number} has {len(cells)} cell{'s' * (len(cells) != 1)}, but the "
-                        f"table has {width} columns. Mend or remove that line."
+                        f"line {number} has {len(cells)} {noun}, but the table has {width} "
+                        "columns. Mend or remove that line."
                     )
                 yield number, cells
 

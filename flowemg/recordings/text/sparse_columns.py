@@ -17,7 +17,9 @@ _BLANK = {"nan", *(word.lower() for word in MISSING)}
 def split_by_rate(table: Table, rows: Sequence[Sequence[str]]) -> list[Table]:
     """The table, then one for each set of columns that is filled only every so many rows."""
     groups: dict[tuple[int, ...], list[int]] = {}
-    columns, dense, times = list(table.columns), False, []
+    columns = list(table.columns)
+    dense = False
+    times = []
     for index, column in enumerate(columns):
         if stated_time_unit(column) is not None:
             times.append(index)
@@ -32,11 +34,12 @@ def split_by_rate(table: Table, rows: Sequence[Sequence[str]]) -> list[Table]:
     slower = []
     for at, group in groups.items():
         name = columns[group[0]].name or f"column{group[0] + 1}"
-        name += "_slow" * (name in ("emg", "label"))
-        timed = times or table.rate
-        slower.append(
-            _slower(table, group, times[:1], at, name) if timed else _held(table, group, name)
-        )
+        if name in ("emg", "label"):
+            name += "_slow"
+        if times or table.rate:
+            slower.append(_slower(table, group, times[:1], at, name))
+        else:
+            slower.append(_held(table, group, name))
         for index in group:
             columns[index] = replace(columns[index], unusable=f'in the slower stream "{name}"')
     return [replace(table, columns=columns), *slower]
@@ -44,9 +47,14 @@ def split_by_rate(table: Table, rows: Sequence[Sequence[str]]) -> list[Table]:
 
 def _is_regular(filled: Sequence[int], count: int) -> bool:
     steps = np.diff(filled)
-    if len(steps) < 2 or (usual := np.median(steps)) < 2:
+    if len(steps) < 2:
         return False
-    even = np.mean(abs(steps - usual) <= (usual > 2)) >= 0.8
+    usual = np.median(steps)
+    if usual < 2:
+        return False
+    # A rate that does not divide the table's makes steps differ by one; but a step of 1 is no gap.
+    slack = 1 if usual > 2 else 0
+    even = np.mean(abs(steps - usual) <= slack) >= 0.8
     return bool(even and filled[0] <= 2 * usual and count - filled[-1] <= 2 * usual)
 
 
@@ -84,7 +92,8 @@ def _held(table: Table, group: Sequence[int], name: str) -> Table:
     def numbers(picked: Sequence[int]) -> Iterator[Array]:
         last = np.full((1, len(group)), np.nan)
         for block in table.numbers(group):
-            rows = np.arange(1, len(block) + 1) * ~np.isnan(block).all(axis=1)
+            # Row 0 is the value carried over, so the running maximum is the latest filled row.
+            rows = np.where(np.isnan(block).all(axis=1), 0, np.arange(1, len(block) + 1))
             held = np.vstack([last, block])[np.maximum.accumulate(np.r_[0, rows])]
             last = held[-1:]
             yield np.ascontiguousarray(held[1:, picked])

@@ -15,18 +15,23 @@ from .layout import Layout, cell_value, is_filler, sniff, split
 from .rows import Opener, Rows
 from .sparse_columns import split_by_rate
 
-_HEAD_LINES, _PIECE, _HEAD_SIZE = 500, 1 << 16, 1 << 22
+_HEAD_LINES = 500
+_PIECE = 1 << 16
+_HEAD_SIZE = 1 << 22
 
 
 def first_lines(path: Path, opener: Opener = open_lines) -> list[str]:
     """Enough whole lines to show how a file is laid out."""
     with opener(path) as file:
-        text, count = "", 0
+        text = ""
+        count = 0
         while count < _HEAD_LINES and len(text) < _HEAD_SIZE:
-            if not (more := file.read(_PIECE) + file.readline()):
+            more = file.read(_PIECE) + file.readline()
+            if not more:
                 break
-            text, count = text + more, count + more.count("\n")
-    return text.rstrip("\0\x1a").split("\n")
+            text += more
+            count += more.count("\n")
+    return text.rstrip("\0\x1a").split("\n")  # padding, and DOS's end-of-file mark
 
 
 def open_text(path: Path, hints: Hints) -> Contents:
@@ -46,19 +51,21 @@ def text_table(
     path: Path, layout: Layout, lines: Sequence[str], opener: Opener = open_lines
 ) -> Table:
     """The table in a file whose layout is known, and which starts with `lines`."""
-    rows, width = Rows(path, layout, opener, _warner(path)), len(layout.columns)
+    rows = Rows(path, layout, opener, _warner(path))
+    width = len(layout.columns)
     first = _first_rows(layout, lines, 32)
     head = np.array([[cell_value(cell) for cell in cells] for cells in first]).reshape(-1, width)
     if layout.misfit:
         warn(f"{path}: line {layout.skip} does not fit the {width} columns below it. Check it.")
-    notes = [f"The rows start at line {layout.skip + 1}."] * (layout.skip > 1)
+    notes = [f"The rows start at line {layout.skip + 1}."] if layout.skip > 1 else []
     table = Table(layout.columns, rows.numbers, rows.cells, head, layout.rate, notes)
     return with_counters_unwrapped(table)
 
 
 def _first_rows(layout: Layout, lines: Sequence[str], count: int) -> list[list[str]]:
     body = (line for line in lines[layout.skip :] if not is_filler(line, layout.separator))
-    rows, width = (split(line, layout.separator) for line in body), len(layout.columns)
+    rows = (split(line, layout.separator) for line in body)
+    width = len(layout.columns)
     return [cells[:width] for cells in islice(rows, count) if len(cells) >= width]
 
 
