@@ -62,7 +62,8 @@ def plugged_in() -> tuple[Format, ...]:
     formats = []
     for entry in entry_points(group="flowemg.formats"):
         try:
-            if not isinstance(form := entry.load(), Format):
+            form = entry.load()
+            if not isinstance(form, Format):
                 raise TypeError(f"{entry.value} is no flowemg.recordings.Format")
             formats.append(form)
         except Exception as error:

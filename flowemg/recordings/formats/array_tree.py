@@ -45,8 +45,9 @@ def side_by_side(parts: Sequence[Part], length: int) -> Table:
 
     def rows(n: int, span: slice) -> Array:
         leaf, axis, some = parts[n]
-        block = leaf[(slice(None), span) if axis else (span,)]
-        return block.T if axis else block.reshape(-1, len(some))
+        if axis == 1:
+            return leaf[:, span].T
+        return leaf[(span,)].reshape(-1, len(some))
 
     def blocks(picked: Sequence[int], step: int = block_rows(len(columns))) -> Iterator[Array]:
         wanted = [places[column] for column in picked]

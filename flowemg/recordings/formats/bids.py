@@ -82,7 +82,9 @@ def _muscles(table: Table, channels: Mapping[str, Row]) -> list[str]:
 
 
 def _described(path: Path, table: Table, channels: Mapping[str, Row]) -> Table:
-    columns, disputed, notes = [], {}, list(table.notes)
+    columns = []
+    disputed = {}
+    notes = list(table.notes)
     for column in table.columns:
         unit = channels.get(column.name, {}).get("units")
         if unit_factor(column.unit, unit) != 1:
@@ -92,13 +94,15 @@ def _described(path: Path, table: Table, channels: Mapping[str, Row]) -> Table:
         warn(f"{path} states {listed(disputed)}. The file's own unit is used.")
     if bad := [c.name for c in columns if channels.get(c.name, {}).get("status") == "bad"]:
         warn(f"{path}: channels.tsv marks {listed(bad)} as bad. --channels can leave them out.")
-    if 0 < len(muscles := _muscles(table, channels)) < len(columns):
+    muscles = _muscles(table, channels)
+    if 0 < len(muscles) < len(columns):
         notes.append(f'To take only those of type EMG: --channels "{",".join(muscles)}".')
     return replace(table, columns=columns, notes=notes)
 
 
 def _check_rate(path: Path, tables: list[Table]) -> None:
-    if not (sidecar := _sidecar(path, "emg.json")):
+    sidecar = _sidecar(path, "emg.json")
+    if not sidecar:
         return
     try:
         stated = float(json.loads(read_text(sidecar))["SamplingFrequency"])

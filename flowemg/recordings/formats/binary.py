@@ -28,15 +28,19 @@ def open_raw(path: Path, hints: Hints) -> Contents:
             "their type and the channel count, as in --dtype int16 --channels 8."
         )
     check_width(width)
-    dtype, size = _sample_type(name), path.stat().st_size
+    dtype = _sample_type(name)
+    size = path.stat().st_size
     rows, extra = divmod(size, dtype.itemsize * width)
     if extra:
         raise FlowemgError(
             f"its {size:,} bytes are no whole number of rows of {width} × {name}. "
             "Check --dtype and --channels, and that the file is not cut off."
         )
-    assumed = [f"--dtype {name}"] * (not hints.dtype)
-    assumed += [f"--channels {width}"] * (not hints.channels)
+    assumed = []
+    if not hints.dtype:
+        assumed.append(f"--dtype {name}")
+    if not hints.channels:
+        assumed.append(f"--channels {width}")
     if assumed:
         warn(f"{path} does not state its layout, so it takes the model's: {' '.join(assumed)}.")
 
@@ -49,7 +53,8 @@ def open_raw(path: Path, hints: Hints) -> Contents:
 
 def _sample_type(name: str) -> np.dtype[Any]:
     try:
-        if (dtype := np.dtype(name)).kind in "iuf":
+        dtype = np.dtype(name)
+        if dtype.kind in "iuf":
             return dtype
     except (TypeError, ValueError, SyntaxError):
         pass
@@ -76,11 +81,13 @@ def open_npy(path: Path, hints: Hints) -> Contents:
             f"it holds {dtype} in the shape {shape}. Save real numbers as (time, channel)."
         )
     else:
-        shape = (*shape, 1)[:2]
+        if len(shape) == 1:
+            shape = (shape[0], 1)
         rows, width = shape
-        if width > rows > 0 and (width > _LIKELY_CHANNELS or rows == hints.channels):
+        if 0 < rows < width and (width > _LIKELY_CHANNELS or rows == hints.channels):
             warn(f"{path} has the shape {shape}, which is taken for (channel, time).")
-            shape, order = (width, rows), "C" if order == "F" else "F"
+            shape = (width, rows)
+            order = "C" if order == "F" else "F"  # the same bytes, read as their transpose
         check_width(shape[1])
         columns = [Column()] * shape[1]
     if min(shape) < 1:
@@ -111,19 +118,23 @@ def _table(
     load: Callable[[], Array], columns: Sequence[Column], notes: Sequence[str], peek: bool
 ) -> Contents:
     def blocks(picked: Sequence[int], rows: int, dtype: type | None) -> Iterator[Array]:
-        start, length = 0, 1
+        start = 0
+        length = 1  # until the first mapping tells
         while start < length:
             # Mapped anew for each block, or every page that was read would stay resident.
             try:
                 whole = np.asarray(load())
             except ValueError:
                 raise FlowemgError("it became shorter while it was open. Read it again.") from None
-            part, length, names = whole[start : start + rows], len(whole), whole.dtype.names
+            part = whole[start : start + rows]
+            length = len(whole)
+            names = whole.dtype.names
             block = np.stack([part[names[i]] for i in picked], 1) if names else part[:, picked]
             start += rows
             yield np.ascontiguousarray(block, dtype)
 
-    step, head = block_rows(len(columns)), None
+    step = block_rows(len(columns))
+    head = None
     if peek:
         usable = [i for i, column in enumerate(columns) if not column.unusable]
         first = next(blocks(usable, 32, np.float64)) if usable else np.empty((0, 0))

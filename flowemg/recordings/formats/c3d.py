@@ -83,7 +83,8 @@ def _stated_values(path: Path) -> int | None:
     points, analogs, first, last, _, scale, block = struct.unpack_from(order + "5H4sH", header, 2)
     # A negative scale means floats, and each processor has the sign in another byte.
     floats = scale[{_INTEL: 3, _DEC: 1, _MIPS: 0}[parameters[3]]] & 0x80
-    frames, frame = last - first + 1, (4 * points + analogs) * (4 if floats else 2)
+    frames = last - first + 1
+    frame = (4 * points + analogs) * (4 if floats else 2)
     if size < (block - 1) * _BLOCK + frames * frame:
         raise FlowemgError(f"it is cut off before the end of its {frames:,} frames. Copy it again.")
     return frames * analogs if first <= last < 0xFFFF else None  # a longer file counts elsewhere
@@ -93,7 +94,8 @@ def _texts(group: Mapping[str, Any], key: str, count: int) -> list[str]:
     """A list of over 255 goes on in KEY2, KEY3, and so on."""
     parts = [key, *(f"{key}{n}" for n in range(2, count // 255 + 2))]
     found = [text for part in parts if part in group for text in group[part]]
-    return [*map(_readable, found), *[""] * count][:count]
+    texts = [_readable(text) for text in found[:count]]
+    return texts + [""] * (count - len(texts))
 
 
 def _readable(text: str) -> str:

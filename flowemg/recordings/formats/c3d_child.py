@@ -14,7 +14,7 @@ import numpy as np
 
 
 def _limit(size: int) -> None:
-    """Several times the memory and the seconds that a sound file of this size takes."""
+    """Several times the memory and the seconds that a valid file of this size takes."""
     if sys.platform != "win32":
         import resource
 

@@ -12,7 +12,7 @@ from ...base.errors import FlowemgError
 from ...engine.streams import Chunk
 from ..table import Column, Contents, Hints, Table
 from ..text.encoding import open_lines
-from ..text.layout import split
+from ..text.layout import cell_at, split
 from .vendor_tables import TIME, emg_hint, ending_early, events, left_out, part
 from .vendor_text import Export, has_line, number, separator_of, stated_rate
 
@@ -46,7 +46,8 @@ def open_emgworks(path: Path, hints: Hints) -> Contents:
     top = export.find(_X, "line of column names")
     separator = separator_of(export.lines[top])
     headings = split(export.lines[top].rstrip(separator + " "), separator)
-    labels = [found for line in export.lines[:top] if (found := _LABEL.search(line))]
+    matches = (_LABEL.search(line) for line in export.lines[:top])
+    labels = [match for match in matches if match]
     times = [i for i, heading in enumerate(headings) if re.match(_X, heading, re.IGNORECASE)]
     signals = [i for i in range(len(headings)) if i not in times]
     if not times or len(labels) not in (0, len(signals)):
@@ -71,7 +72,8 @@ def open_emgworks(path: Path, hints: Hints) -> Contents:
 def open_discover(path: Path, hints: Hints) -> Contents:
     export = Export.of(path)
     top = export.find(_APPLICATION, "header")
-    separator, skip = separator_of(export.lines[top]), export.first_row(top)
+    separator = separator_of(export.lines[top])
+    skip = export.first_row(top)
     lines = (line for line in export.lines[top:skip] if line.strip(separator + ' "'))
     rows = [split(line, separator) for line in lines]
     rows = [row for row in rows if not re.search(r":$|^sensor mode", row[0])]
@@ -79,14 +81,20 @@ def open_discover(path: Path, hints: Hints) -> Contents:
     named = rows[: rows.index(rates)] if rates else rows
     if not named:
         raise FlowemgError("it has no line of column names. Export it again.")
-    headings, sensors = named[-1], named[0] if len(named) > 1 else []
+    headings = named[-1]
+    sensors = named[0] if len(named) > 1 else []
     headings = headings[: max(i for i, heading in enumerate(headings) if heading) + 1]
-    channels, irregular, sensor, time = [], [], "", None
+    channels = []
+    irregular = []
+    sensor = ""
+    time = None
     for position, heading in enumerate(headings):
-        if any(owner := sensors[position : position + 1]):
-            sensor, time = re.sub(r"\s*\(\d+\)$", "", owner[0]) + ": ", None
+        # A sensor is named above its first column alone, and has its own columns of times.
+        if owner := cell_at(sensors, position):
+            sensor = re.sub(r"\s*\(\d+\)$", "", owner) + ": "
+            time = None
         name, _, unit = heading.removesuffix(")").partition(" (")
-        stated = "".join(rates[position : position + 1]).removesuffix("Hz").strip()
+        stated = cell_at(rates, position).removesuffix("Hz").strip()
         if name.endswith("Time Series") or re.match(_X, heading):
             time = position
         elif (rates and not stated) or stated.startswith("-") or number(stated) == 0:
@@ -110,7 +118,12 @@ def _by_rate(
     for channel in channels:
         times = np.zeros(1) if channel.time is None else head[:, channel.time]
         step = times[1] - times[0] if len(times) > 1 else 0
-        pace = channel.rate or (float(f"{1 / step:.4g}") if step > 0 else 0.0)
+        if channel.rate:
+            pace = channel.rate
+        elif step > 0:
+            pace = float(f"{1 / step:.4g}")  # rounded, so that channels of one rate fall together
+        else:
+            pace = 0.0
         groups.setdefault((pace, float(np.nan_to_num(times[0]))), []).append(channel)
 
     def emg_count(key: tuple[float, float]) -> int:
@@ -118,13 +131,21 @@ def _by_rate(
 
     tables: list[Table] = []
     for key in sorted(groups, key=lambda key: (-emg_count(key), -key[0])):
-        (pace, start), group = key, groups[key]
-        name = f"{'emg' if emg_count(key) else 'sensors'}_{pace:.0f}hz" if tables else "emg"
-        name += f"_{len(tables)}" * any(name == other.name for other in tables)
+        pace, start = key
+        group = groups[key]
+        if not tables:
+            name = "emg"
+        elif emg_count(key):
+            name = f"emg_{pace:.0f}hz"
+        else:
+            name = f"sensors_{pace:.0f}hz"
+        if any(name == other.name for other in tables):
+            name += f"_{len(tables)}"
         longest = max(group, key=lambda channel: channel.count or 0)
         columns = {channel.position: channel.column for channel in group}
         said = [*notes, *emg_hint([c.name.rpartition(":")[2] for c in columns.values()])]
-        columns |= {} if longest.time is None else {longest.time: TIME}
+        if longest.time is not None:
+            columns[longest.time] = TIME
         whole = part(table, columns, longest.rate, name, start, said)
         tables.append(ending_early(path, whole, longest.count))
     return tables
@@ -139,7 +160,8 @@ def _markers(path: Path, separator: str, skip: int, headings: Sequence[str]) -> 
     with open_lines(path) as file:
         for line in islice(file, skip, None):
             cells = split(line, separator)
-            if (seconds := number("".join(cells[time : time + 1]))) is None:
+            seconds = number(cell_at(cells, time))
+            if seconds is None:
                 break
             names.append(cells[label] or cells[label - 1])
             times.append(seconds)

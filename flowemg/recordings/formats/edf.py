@@ -42,8 +42,9 @@ def _is_emg(signal: Signal) -> bool:
 
 
 def _table(header: Header, signals: Sequence[Signal], onsets: Array) -> Table:
-    count, length = signals[0].count, signals[0].length or header.records * signals[0].count
-    rate = float(f"{count / header.duration:.15g}")
+    count = signals[0].count
+    length = signals[0].length or header.records * count
+    rate = float(f"{count / header.duration:.15g}")  # without the division's rounding error
     drift = onsets - onsets[0] - np.arange(len(onsets)) * header.duration
     if (np.diff(drift) < -max(1 / rate, 1e-3)).any():
         raise bad_edf("its records overlap in time")
@@ -51,6 +52,7 @@ def _table(header: Header, signals: Sequence[Signal], onsets: Array) -> Table:
     columns = [Column(signal.name, signal.unit) for signal in signals]
 
     def numbers(picked: Sequence[int]) -> Iterator[Array]:
+        # The column of times comes after the signals. It is read as the last, then overwritten.
         chosen = [signals[min(i, len(signals) - 1)] for i in picked]
         gain, offset, missing = np.array([(s.gain, s.offset, s.missing) for s in chosen]).T
         row = 0
@@ -79,18 +81,22 @@ def _table(header: Header, signals: Sequence[Signal], onsets: Array) -> Table:
 
 def _digital(header: Header, signals: Sequence[Signal]) -> Iterator[Array]:
     """Blocks of (row, signal), read and not mapped: mapped pages would stay resident."""
-    count, width, rows = signals[0].count, header.width, block_rows(len(signals))
+    count = signals[0].count
+    width = header.width
+    rows = block_rows(len(signals))
     with header.path.open("rb") as file:
 
         def take(position: int, size: int) -> Array:
             file.seek(position)
-            if len(raw := file.read(size)) < size:
+            raw = file.read(size)
+            if len(raw) < size:
                 raise bad_edf("it has shrunk since it was opened")
             return np.frombuffer(raw, np.uint8)
 
         step = max(1, min(rows // count, _MAX_BYTES // header.record_size))
         for record in range(0, header.records, step):
-            start, many = header.position(record), min(step, header.records - record)
+            start = header.position(record)
+            many = min(step, header.records - record)
             if step > 1:
                 raw = take(start, many * header.record_size).reshape(many, -1)
                 yield _integers((raw[:, s.place :][:, : count * width] for s in signals), width)
@@ -104,6 +110,7 @@ def _integers(columns: Iterable[Array], width: int) -> Array:
     raw = np.stack(list(columns))
     if width == 2:
         return raw.reshape(len(raw), -1).view("<i2").T
+    # Three bytes go to the top of an int32, so that shifting them down extends the sign.
     wide = np.zeros((raw.size // 3, 4), np.uint8)
     wide[:, 1:] = raw.reshape(-1, 3)
     return np.asarray(wide.view("<i4") >> 8).reshape(len(raw), -1).T
@@ -111,7 +118,8 @@ def _integers(columns: Iterable[Array], width: int) -> Array:
 
 def _annotations(header: Header) -> tuple[Array, list[Annotation]]:
     """When each record starts, and the annotations."""
-    onsets, found = np.arange(header.records) * header.duration, list[Annotation]()
+    onsets = np.arange(header.records) * header.duration
+    found = list[Annotation]()
     with header.path.open("rb", buffering=0) as file:
         for number, signal in enumerate(s for s in header.signals if s.is_annotations):
             for record in range(header.records):
@@ -119,10 +127,12 @@ def _annotations(header: Header) -> tuple[Array, list[Annotation]]:
                 lists = file.read(signal.count * header.width).rstrip(b"\0").split(b"\0")
                 for index, entry in enumerate(filter(None, lists)):
                     timing, *texts = entry.split(b"\x14")
-                    if not (texts and (match := _TIMING.fullmatch(timing))):
+                    match = _TIMING.fullmatch(timing)
+                    if not (texts and match):
                         raise bad_edf(f"the annotations of record {record + 1:,} are unreadable")
                     onset, duration = float(match[1]), float(match[2] or 0)
-                    if not (number or index or texts[0]):
+                    # In EDF+, a record's very first annotation has no text and gives its start.
+                    if number == 0 and index == 0 and not texts[0]:
                         onsets[record] = onset
                     found += [(onset, duration, decode(text)) for text in texts if text]
     return onsets, found
@@ -130,12 +140,16 @@ def _annotations(header: Header) -> tuple[Array, list[Annotation]]:
 
 def _triggers(header: Header, status: Signal, onsets: Array) -> Chunk:
     """The changes in BioSemi's trigger inputs. The top 8 bits are the amplifier's own state."""
-    rows, codes, row, last = [], [], 0, 0
+    rows = []
+    codes = []
+    row = 0
+    last = 0
     for block in _digital(header, [status]):
         values = block[:, 0] & 0xFFFF
         changes = np.flatnonzero(np.diff(values, prepend=last))
         rows.append(row + changes)
         codes += [str(code) if code else NO_LABEL for code in values[changes]]
-        row, last = row + len(values), values[-1]
+        row += len(values)
+        last = values[-1]
     record, within = np.divmod(np.concatenate(rows), status.count)
     return Chunk(np.array(codes, object), onsets[record] + within * header.duration / status.count)

@@ -38,6 +38,7 @@ SIGNAL_FIELDS = {
     "samples per record": 8,
     "reserved": 32,
 }
+RANGE_FIELDS = ("physical minimum", "physical maximum", "digital minimum", "digital maximum")
 _OWN = re.compile(r"flowemg (\d+) (\d+) ([^/]*)/(.*)")
 """What `convert` keeps in the transducer field: records, true samples, stream and full name."""
 
@@ -85,19 +86,23 @@ def read_header(path: Path) -> Header:
     with path.open("rb") as file:
         width = 3 if file.read(8) == BDF_MARK else 2
         (fields,) = _entries(file.read(248), FILE_FIELDS, 1)
-        if (count := int(_number(fields, "signal count"))) < 1:
+        count = int(_number(fields, "signal count"))
+        if count < 1:
             raise bad_edf("its header lists no signals")
         entries = list(_entries(file.read(256 * count), SIGNAL_FIELDS, count))
     if _number(fields, "header size") != 256 * (count + 1):
         raise bad_edf(f"a header of {fields['header size']} bytes does not fit {count} signals")
-    stated, signals, size = int(_number(fields, "record count")), [], 0
+    stated = int(_number(fields, "record count"))
+    signals = []
+    size = 0
     for entry in entries:
         signals.append(_signal(path, entry, size, width, stated))
         size += signals[-1].count * width
     records = _records(path, stated, size, path.stat().st_size - 256 * (count + 1), width)
     if all(signal.is_annotations for signal in signals):
         raise FlowemgError(NO_SIGNALS)
-    if not 1e-8 < (duration := _number(fields, "record duration")) < 1e8:
+    duration = _number(fields, "record duration")
+    if not 1e-8 < duration < 1e8:
         raise bad_edf(f"its header gives records of {duration:g} s")
     return Header(path, width, signals, records, duration, size)
 
@@ -107,7 +112,8 @@ def _entries(raw: bytes, fields: Mapping[str, int], count: int) -> Iterator[dict
     if len(raw) < count * sum(fields.values()):
         raise bad_edf("it is cut off inside its header")
     for index in range(count):
-        entry, place = {}, 0
+        entry = {}
+        place = 0
         for name, size in fields.items():
             entry[name] = decode(raw[place + index * size :][:size].replace(b"\0", b" ")).strip()
             place += count * size
@@ -116,7 +122,8 @@ def _entries(raw: bytes, fields: Mapping[str, int], count: int) -> Iterator[dict
 
 def _number(fields: Mapping[str, str], name: str) -> float:
     try:
-        if math.isfinite(number := float(fields[name].replace(",", "."))):
+        number = float(fields[name].replace(",", "."))
+        if math.isfinite(number):
             return number
     except ValueError:
         pass
@@ -125,27 +132,27 @@ def _number(fields: Mapping[str, str], name: str) -> float:
 
 def _signal(path: Path, entry: Mapping[str, str], place: int, width: int, records: int) -> Signal:
     name, unit = entry["label"], entry["unit"] or None
-    if (count := int(_number(entry, "samples per record"))) < 1:
+    count = int(_number(entry, "samples per record"))
+    if count < 1:
         raise bad_edf(f'its header gives "{name}" {count} samples per record')
-    if (plain := Signal(name, None, count, place, 1, 0)).is_annotations:
+    plain = Signal(name, None, count, place, 1, 0)
+    if plain.is_annotations:
         return plain
-    low, high, least, most = (
-        _number(entry, f"{scale} {end}imum")
-        for scale in ("physical", "digital")
-        for end in ("min", "max")
-    )
-    if low == high or least == most:
+    low, high, min_code, max_code = (_number(entry, field) for field in RANGE_FIELDS)
+    if low == high or min_code == max_code:
         warn(f'{path}: "{name}" has an empty range in the header, so it is read as raw counts.')
         return plain
-    if most - least > 256**width:
+    if max_code - min_code > 256**width:
         raise bad_edf(f'the digital range of "{name}" does not fit in {8 * width} bits')
-    gain = (high - low) / (most - least)
-    offset = high / gain - most
-    if not (own := _OWN.fullmatch(entry["transducer"])):
+    gain = (high - low) / (max_code - min_code)
+    offset = high / gain - max_code
+    own = _OWN.fullmatch(entry["transducer"])
+    if not own:
         return Signal(name, unit, count, place, gain, offset)
+    # Another count of records means that the file was cut or extended since it was written.
     length = int(own[2]) if int(own[1]) == records else None
     name = unquote(own[4]) or name
-    return Signal(name, unit, count, place, gain, offset, unquote(own[3]), length, least)
+    return Signal(name, unit, count, place, gain, offset, unquote(own[3]), length, min_code)
 
 
 def _records(path: Path, stated: int, size: int, held: int, width: int) -> int:
@@ -153,7 +160,10 @@ def _records(path: Path, stated: int, size: int, held: int, width: int) -> int:
     whole, rest = divmod(held, size)
     if not whole:
         raise bad_edf("it is cut off before the end of its first record")
-    if stated > 0 and (held * width == stated * size * (5 - width) or (whole > stated and rest)):
+    # The size of EDF samples under a BDF header, or the other way round.
+    other_width = 2 if width == 3 else 3
+    fits_other_width = held * width == stated * size * other_width
+    if stated > 0 and (fits_other_width or (whole > stated and rest)):
         raise bad_edf(f"its header describes {stated * size:,} bytes of samples, not {held:,}")
     if whole != stated or rest:
         said = f"states {stated:,} records" if stated > 0 else "states no record count"

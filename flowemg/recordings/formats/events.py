@@ -21,7 +21,8 @@ EVENT_COLUMNS = {"time": pa.float64(), "stream": pa.string(), "event": pa.string
 
 def as_events(annotations: Iterable[Annotation]) -> Chunk:
     """Label rows. One that ends before the next begins is followed by a row with no label."""
-    ordered, rows = sorted(annotations, key=lambda entry: entry[0]), []
+    ordered = sorted(annotations, key=lambda entry: entry[0])
+    rows = []
     for index, (onset, duration, text) in enumerate(ordered, 1):
         rows.append((onset, text))
         following = ordered[index][0] if index < len(ordered) else np.inf
@@ -36,7 +37,8 @@ def events_path(table: Path) -> Path:
 
 def events_beside(table: Path) -> dict[str, Chunk]:
     """The streams in STEM.events.EXT, if there is one with the columns that `convert` writes."""
-    path, kind = events_path(table), table.suffix.lower()
+    path = events_path(table)
+    kind = table.suffix.lower()
     if kind not in (".csv", ".parquet") or not path.is_file():
         return {}
     try:

@@ -38,11 +38,14 @@ class _HeapChecked(io.FileIO):
     """Looks at each heap of texts as libhdf5 reads it, since an entry of no size makes it spin."""
 
     def readinto(self, buffer: Any) -> int:
-        start, count = self.tell(), super().readinto(buffer) or 0
+        start = self.tell()
+        count = super().readinto(buffer) or 0
         if bytes(buffer[:5]) == b"GCOL\1":
-            at, end = 16, self._number(start + 8, 8)
+            at = 16
+            end = self._number(start + 8, 8)
             while at + 16 <= end:
                 index, size = self._number(start + at, 2), self._number(start + at + 8, 8)
+                # Entries are padded to 8 bytes. Entry 0 is the free space, and counts its header.
                 step = 16 + size + -size % 8 if index else size
                 if not 0 < step <= end - at:
                     raise ValueError("a text overruns its heap")
@@ -79,7 +82,8 @@ class _Walk:
         self.path = path
         self.notes: list[str] = []
         self.visited: set[Any] = set()
-        self.stored, self.content = path.stat().st_size, 0
+        self.stored = path.stat().st_size
+        self.content = 0
 
     def leaves(self, item: Any, name: str) -> Iterator[tuple[str, Leaf]]:
         import h5py
@@ -103,7 +107,7 @@ class _Walk:
                 self.notes.append(f'"{name}" is kept in other files, which are not opened.')
                 return
             self._check_size(item, name)
-            kind = item.attrs.get("MATLAB_class")
+            kind = item.attrs.get("MATLAB_class")  # where there is one, the axes are reversed
             if h5py.check_ref_dtype(item.dtype):
                 self.visited.add(item)
                 cells = (item.file[ref] for ref in np.ravel(item[()]) if ref)

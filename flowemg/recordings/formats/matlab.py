@@ -38,7 +38,8 @@ _NUMBERS = {
 }
 _MATRIX, _COMPRESSED, _UINT16, _UTF16, _UTF32 = 14, 15, 4, 17, 18
 _CELL, _STRUCT, _OBJECT, _CHAR, _OPAQUE = 1, 2, 3, 4, 17
-_NUMERIC, _COMPLEX = range(6, 16), 0x800
+_NUMERIC = range(6, 16)
+_COMPLEX = 0x800
 
 
 def is_matlab(start: bytes) -> bool:
@@ -49,18 +50,23 @@ def open_matlab(path: Path, hints: Hints) -> Contents:
     with damaged("MATLAB"), path.open("rb") as file:
         header = file.read(128)
         order = "<" if header.endswith(b"IM") else ">"
-        if struct.unpack_from(order + "H", header, 124) == (0x200,):
+        if struct.unpack_from(order + "H", header, 124) == (0x200,):  # v7.3
             return open_hdf5(path, hints)
-        check_loadable(stored := path.stat().st_size)
+        stored = path.stat().st_size
+        check_loadable(stored)
         walk = _Walk(stored, order)
         tree = dict(walk.variables(memoryview(file.read())))
-    notes = ["MATLAB objects, such as tables and strings, cannot be read."] * walk.met_objects
+    notes = []
+    if walk.met_objects:
+        notes.append("MATLAB objects, such as tables and strings, cannot be read.")
     return find_contents(tree, hints, notes)
 
 
 class _Walk:
     def __init__(self, stored: int, order: str) -> None:
-        self._stored, self._order, self._inflated = stored, order, 0
+        self._stored = stored
+        self._order = order
+        self._inflated = 0
         self.met_objects = False
 
     def variables(self, content: memoryview) -> Iterator[tuple[str, Leaf]]:
@@ -78,7 +84,8 @@ class _Walk:
                 raise FlowemgError("it is cut off inside a MATLAB variable. Copy it again.")
             else:
                 yield kind, data[at + 8 : at + 8 + size]
-            at += 8 + size + (-size % 8 if kind != _COMPRESSED else 0)
+            padding = 0 if kind == _COMPRESSED else -size % 8
+            at += 8 + size + padding
 
     def _inflate(self, element: Element) -> Element:
         kind, packed = element
@@ -89,8 +96,9 @@ class _Walk:
         self._inflated += size
         check_loadable(self._stored, self._inflated)
         # Asking for more reaches the checksum, which some versions of MATLAB leave out.
-        data = memoryview(zlib.decompressobj().decompress(packed, most := 8 + size + 8))
-        if len(data) == most:
+        limit = 8 + size + 8
+        data = memoryview(zlib.decompressobj().decompress(packed, limit))
+        if len(data) == limit:
             raise ValueError("a variable is longer than it says")
         return kind, data[8 : 8 + size]
 
@@ -108,12 +116,15 @@ class _Walk:
             return
         parts = self._elements(element[1])
         flags = int(self._numbers(next(parts))[0])
-        if (kind := flags & 0xFF) == _OPAQUE:
+        kind = flags & 0xFF
+        if kind == _OPAQUE:
             self.met_objects = True
             return
         shape = np.frombuffer(next(parts)[1], self._order + "u4").tolist()
-        own, count = str(next(parts)[1], "latin-1"), math.prod(shape)
-        name = own if name is None else name
+        own = str(next(parts)[1], "latin-1")
+        count = math.prod(shape)
+        if name is None:
+            name = own
         if not (count and name):  # what has no name is MATLAB's own workspace
             return
         if kind in _NUMERIC and not flags & _COMPLEX:
@@ -127,7 +138,8 @@ class _Walk:
         elif kind in (_STRUCT, _OBJECT):
             if kind == _OBJECT:
                 next(parts)  # the name of its class
-            length, names = int(self._numbers(next(parts))[0]), bytes(next(parts)[1])
+            length = int(self._numbers(next(parts))[0])
+            names = bytes(next(parts)[1])
             fields = [
                 names[at : at + length].split(b"\0")[0] for at in range(0, len(names), length or 1)
             ]
@@ -143,4 +155,5 @@ class _Walk:
         wide = {_UINT16: f"utf-16-{end}", _UTF16: f"utf-16-{end}", _UTF32: f"utf-32-{end}"}
         text = str(data, wide.get(kind, "utf-8"), "replace")
         rows = min(math.prod(shape[:-1]), len(text))
+        # MATLAB stores by column, so the rows' characters are interleaved.
         return np.array([text[row::rows] for row in range(rows)] or [""])

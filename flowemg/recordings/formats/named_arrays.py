@@ -28,7 +28,8 @@ _METADATA = r"info|meta(data)?|header|hdr|param(eter)?s|settings|config"
 def find_contents(tree: Tree, hints: Hints, remarks: Sequence[str]) -> Contents:
     arrays = {p: a for p, a in tree.items() if a.dtype.kind in "biuf" and size_of(a) > 1}
     path = _choose(tree, arrays, hints.stream, remarks)
-    signal, near = arrays[path], _surroundings(tree, path)
+    signal = arrays[path]
+    near = _surroundings(tree, path)
     if len(signal.shape) > 2:
         raise FlowemgError(
             f'"{path}" has the shape {signal.shape}. Save each trial as (time, channel), '
@@ -49,8 +50,10 @@ def find_contents(tree: Tree, hints: Hints, remarks: Sequence[str]) -> Contents:
     parts: list[Part] = [(signal, axis, columns)]
     notes = [f'The signal is "{path}", as {"(channel, time)" if axis else "(time, channel)"}.']
     rate = _rate(near, path, notes)
-    events, used = _repetitions(near, rate or hints.rate, notes), [path]
-    for p in [p for p in times if size_of(near[p]) == length][:1]:
+    events = _repetitions(near, rate or hints.rate, notes)
+    used = [path]
+    p = next((p for p in times if size_of(near[p]) == length), None)
+    if p is not None:
         stated = [
             words_of(tree[q])[0]
             for q in (f"{p}/unit", f"{p}/units")
@@ -59,11 +62,14 @@ def find_contents(tree: Tree, hints: Hints, remarks: Sequence[str]) -> Contents:
         unit = next(iter(stated + re.findall("[mun]s$", p.lower())), None)
         parts.append((near[p], near[p].shape.index(length), [Column("time", unit)]))
         used.append(p)
-    for p, labels in _labels(near, path, length).items():
+    if labelled := _labels(near, path, length):
+        p, labels = labelled
         parts.append((labels, labels.shape.index(length), [Column("label")]))
         notes.append(f'The column "label" is the array "{p}".')
         used.append(p)
-    for p in (p for p in near if p in arrays and p not in used and length in near[p].shape[:2]):
+    for p in near:
+        if p not in arrays or p in used or length not in near[p].shape[:2]:
+            continue
         if wanted := _target_columns(basename(p), size_of(near[p]) // length, hints.targets):
             parts.append((near[p], near[p].shape.index(length), wanted))
             used.append(p)
@@ -78,8 +84,9 @@ def _choose(tree: Tree, arrays: Tree, stream: str | None, remarks: Sequence[str]
     if stream:
         wanted = stream.strip("/").lower().replace(".", "/")
         found = [p for p in arrays if f"/{p}".lower().replace(".", "/").endswith(f"/{wanted}")]
-        if found := [p for p in found if p == stream] or found:
-            return _only(arrays, found)
+        exact = [p for p in found if p == stream]
+        if found:
+            return _only(arrays, exact or found)
         if stream != "emg":
             raise FlowemgError(f'there is no array "{stream}". {suggest(stream, arrays)}')
     described = f"{_TIME}|{_LABELS}|{_NAMES}|{_RATE}"
@@ -94,8 +101,8 @@ def _choose(tree: Tree, arrays: Tree, stream: str | None, remarks: Sequence[str]
     if trials or named:
         return _only(arrays, trials or named)
     # A short "emg_mvc" or "emg_gain" must not win over the recording itself.
-    most = max(max(arrays[p].shape) for p in signals)
-    named = [p for p in signals if "emg" in p.lower() and 100 * max(arrays[p].shape) > most]
+    longest = max(max(arrays[p].shape) for p in signals)
+    named = [p for p in signals if "emg" in p.lower() and 100 * max(arrays[p].shape) > longest]
     signals = named or signals
     largest = max(size_of(arrays[p]) for p in signals)
     return _only(arrays, [p for p in signals if 4 * size_of(arrays[p]) > largest])
@@ -112,9 +119,12 @@ def _only(arrays: Tree, paths: Sequence[str]) -> str:
 
 def _surroundings(tree: Tree, path: str) -> Tree:
     """What may describe a signal, nearest first: its attributes, then each group above it."""
-    near, scope = {}, path
-    if _is_trial(path) and (time := join(dirname(dirname(path)), "time", basename(path))) in tree:
-        near["time"] = tree[time]
+    near = {}
+    scope = path
+    if _is_trial(path):  # FieldTrip keeps the times of trial/N in time/N
+        time = join(dirname(dirname(path)), "time", basename(path))
+        if time in tree:
+            near["time"] = tree[time]
     while True:
         for p, leaf in tree.items():
             home = dirname(p)
@@ -141,9 +151,11 @@ def _time_axis(
         return len(shape) - 1
     if axes := [axis for axis in (0, 1) if shape[axis] in times]:
         return axes[0]
-    if shape[1] == hints.channels or (shape[1] <= 512 and shape[1] in map(len, names)):
-        return int(shape[0] in map(len, names) and shape[1] > shape[0])
-    return int(shape[1] > shape[0])
+    name_counts = [len(some) for some in names]
+    fits_channels = shape[1] == hints.channels or (shape[1] <= 512 and shape[1] in name_counts)
+    if fits_channels and shape[0] not in name_counts:
+        return 0
+    return 1 if shape[1] > shape[0] else 0
 
 
 def _rate(near: Tree, path: str, notes: list[str]) -> float | None:
@@ -158,7 +170,10 @@ def _rate(near: Tree, path: str, notes: list[str]) -> float | None:
     beside = [p for p in stated if dirname(p) == dirname(first)]
     first = min(beside, key=lambda p: _key(p) in ("freq", "frequency", "rate"))
     others = [p for p in stated if stated[p] != stated[first]]
-    notes.append(f'Its rate is "{first}"' + f", not {listed(others)}" * bool(others) + ".")
+    if others:
+        notes.append(f'Its rate is "{first}", not {listed(others)}.')
+    else:
+        notes.append(f'Its rate is "{first}".')
     return stated[first]
 
 
@@ -173,15 +188,19 @@ def _repetitions(near: Tree, rate: float | None, notes: list[str]) -> dict[str, 
     return {"repetition": Chunk(np.array([*map(label_text, values[rows])], object), rows / rate)}
 
 
-def _labels(near: Tree, path: str, length: int) -> Tree:
-    """The class of each sample. Ninapro's "restimulus" can be a few samples short."""
-    for p in [p for name in _LABELS.split("|") for p in _called(name, near, path)]:
-        size = size_of(near[p])
-        if size == length and length in near[p].shape:
-            return {p: near[p]}
-        if "stimulus" in p and 100 * abs(size - length) < length:
-            return {p: np.pad(values_of(near[p]), (0, length), "edge")[:length]}
-    return {}
+def _labels(near: Tree, path: str, length: int) -> tuple[str, Leaf] | None:
+    """The array with the class of each sample, and its path.
+
+    Ninapro's "restimulus" can be a few samples short.
+    """
+    for name in _LABELS.split("|"):
+        for p in _called(name, near, path):
+            size = size_of(near[p])
+            if size == length and length in near[p].shape:
+                return p, near[p]
+            if "stimulus" in p and 100 * abs(size - length) < length:
+                return p, np.pad(values_of(near[p]), (0, length), "edge")[:length]
+    return None
 
 
 def _target_columns(name: str, width: int, picks: Sequence[str]) -> list[Column]:

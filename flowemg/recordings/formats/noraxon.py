@@ -47,7 +47,8 @@ def open_noraxon(path: Path, hints: Hints) -> Contents:
         rows, labels = marks(table.cells(position))
         found |= events(stream, labels, values_at(table, 0, rows) if timed else rows / rate)
     notes = emg_hint([column.name for column in signals.values()])
-    emg = part(table, ({0: TIME} if timed else {}) | signals, rate, start=start, notes=notes)
+    columns = ({0: TIME} | signals) if timed else signals
+    emg = part(table, columns, rate, start=start, notes=notes)
     return Contents([ending_early(path, emg, number(facts.get("count", "")))], found)
 
 
@@ -57,6 +58,6 @@ def _column(heading: str, facts: dict[str, str]) -> Column:
         name, comma, unit = heading.rpartition(",")
         return Column.headed(f"{name} ({unit})" if comma and " " not in unit else heading)
     name = facts.get("name", "")
-    return Column(
-        name if heading == "value" and name else f"{name} {heading}".strip(), facts["units"] or None
-    )
+    if heading != "value" or not name:
+        name = f"{name} {heading}".strip()
+    return Column(name, facts["units"] or None)

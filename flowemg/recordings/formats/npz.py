@@ -24,8 +24,9 @@ def open_npz(path: Path, hints: Hints) -> Contents:
     with damaged("NPZ"), ZipFile(path) as archive:
         check_loadable(path.stat().st_size, sum(member.file_size for member in archive.filelist))
         for member in archive.filelist:
-            if (name := member.filename.removesuffix(".npy")) == member.filename:
+            if not member.filename.endswith(".npy"):
                 continue
+            name = member.filename.removesuffix(".npy")
             with archive.open(member) as file:
                 *_, dtype = npy_header(file, member.file_size, f'{path}, "{name}"')
                 file.seek(0)

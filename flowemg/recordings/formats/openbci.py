@@ -18,7 +18,8 @@ def open_openbci(path: Path, hints: Hints) -> Contents:
     export = Export.of(path)
     top = export.find(r"%\s*OpenBCI Raw", "header")
     skip = export.first_row(top)
-    header, separator = "\n".join(export.lines[:skip]), separator_of(export.lines[skip])
+    header = "\n".join(export.lines[:skip])
+    separator = separator_of(export.lines[skip])
     stated = re.search(r"Sample Rate\W+(\d+([.,]\d+)?)", header, re.IGNORECASE)
     rate = stated_rate(stated[1]) if stated else None
     named = next((line for line in export.lines[:skip] if "EXG Channel" in line), None)
@@ -50,7 +51,7 @@ def _unnamed(header: str, row: list[str]) -> list[str]:
         raise FlowemgError(
             "its first row has too few values for its board. Check that it is whole."
         )
-    rest = ["accelerometer and other inputs"] * (values - count) + ["time"] * (
-        len(row) - values - 1
-    )
-    return ["Sample Index", *(f"EXG Channel {n}" for n in range(count)), *rest]
+    channels = [f"EXG Channel {n}" for n in range(count)]
+    auxiliary = ["accelerometer and other inputs"] * (values - count)
+    times = ["time"] * (len(row) - values - 1)
+    return ["Sample Index", *channels, *auxiliary, *times]

@@ -20,7 +20,8 @@ def open_opensignals(path: Path, hints: Hints) -> Contents:
     export = Export.of(path)
     top = export.find(r"#\s*\{", "description of its devices")
     line = export.lines[top]
-    line = line.replace('""', '"') if line.startswith('"') else line
+    if line.startswith('"'):  # a spreadsheet has saved it as one quoted cell
+        line = line.replace('""', '"')
     try:
         described, _ = json.JSONDecoder().raw_decode(line, line.index("{"))
         devices = sorted(described.values(), key=lambda device: device.get("position", 0))

@@ -39,7 +39,8 @@ def check_footer(path: Path, footer: Any) -> None:
 
 
 def _column(field: Any) -> Column:
-    kind, types = field.type, pa.types
+    kind = field.type
+    types = pa.types
     if types.is_timestamp(kind) or types.is_duration(kind):
         return Column(field.name, kind.unit)
     numeric = types.is_integer(kind) or types.is_floating(kind) or types.is_decimal(kind)
@@ -56,17 +57,20 @@ def _floats(values: Any) -> Array:
 def open_parquet(path: Path, hints: Hints) -> Contents:
     with opened(path) as file:
         check_footer(path, file.metadata)
-        schema, rows = file.schema_arrow, file.metadata.num_rows
+        schema = file.schema_arrow
+        rows = file.metadata.num_rows
     if not rows:
         raise FlowemgError("it has a header but no rows. Give another file.")
-    if len(set(names := schema.names)) < len(names):
+    names = schema.names
+    if len(set(names)) < len(names):
         raise FlowemgError("two of its columns have the same name. Give each its own.")
 
     def batches(picked: Sequence[int]) -> Iterator[list[Any]]:
         wanted = [names[i] for i in picked]
         with opened(path) as file:
             for group in range(file.num_row_groups):
-                size, left = block_rows(len(picked)), file.metadata.row_group(group).num_rows
+                size = block_rows(len(picked))
+                left = file.metadata.row_group(group).num_rows
                 for batch in file.iter_batches(size, [group], wanted, use_threads=False):
                     left -= len(batch)
                     yield [batch.column(name) for name in wanted]

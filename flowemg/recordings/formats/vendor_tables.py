@@ -40,11 +40,13 @@ def part(
 
 def ending_early(path: Path, table: Table, promised: float | None) -> Table:
     """`table` without the empty rows at its end, and with a warning if it is short of samples."""
-    everything, warned = range(len(table.columns)), False
+    everything = range(len(table.columns))
+    warned = False
 
     def numbers(picked: Sequence[int]) -> Iterator[Array]:
         nonlocal warned
-        count = blank = 0
+        count = 0
+        blank = 0  # empty rows, held back until a filled one shows that they are not the end
         for block in table.numbers(everything):
             filled = np.flatnonzero(~np.isnan(block).all(axis=1))
             end = int(filled[-1]) + 1 if len(filled) else 0
@@ -52,7 +54,8 @@ def ending_early(path: Path, table: Table, promised: float | None) -> Table:
                 if blank:
                     yield np.full((blank, len(picked)), np.nan)
                 yield np.ascontiguousarray(block[:end, list(picked)])
-                count, blank = count + blank + end, 0
+                count += blank + end
+                blank = 0
             blank += len(block) - end
         if promised and count < promised - 1 and not warned:
             warned = True
@@ -82,8 +85,12 @@ def with_counter(signals: Table, source: Table, column: int, modulus: int) -> Ta
 
 def marks(cells: Iterable[Array]) -> tuple[Array, list[str]]:
     """The rows at which a marker column takes a value other than blank or 0, and those values."""
-    rows, names, first, current = [], [], 0, ""
+    rows = []
+    names = []
+    first = 0
+    current = ""
     for block in cells:
+        # A block's first row may be a change too. The slice is for a block with no rows.
         for index in np.flatnonzero(np.r_[True, block[1:] != block[:-1]][: len(block)]):
             name = label_text(block[index])
             if name not in (current, "", "0"):
@@ -95,8 +102,11 @@ def marks(cells: Iterable[Array]) -> tuple[Array, list[str]]:
 
 
 def values_at(table: Table, column: int, rows: Array) -> Array:
-    found, first = np.empty(len(rows)), 0
-    for block in table.numbers([column]) if len(rows) else ():
+    found = np.empty(len(rows))
+    if not len(rows):  # spares a pass over the file
+        return found
+    first = 0
+    for block in table.numbers([column]):
         here = (rows >= first) & (rows < first + len(block))
         found[here] = block[rows[here] - first, 0]
         first += len(block)

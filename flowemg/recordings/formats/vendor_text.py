@@ -66,7 +66,8 @@ class Export:
     def first_row(self, first: int) -> int:
         """The index of the first line with more numbers than words, though it may be faulty."""
         for index in range(first, len(self.lines)):
-            separator = separator_of(line := self.lines[index])
+            line = self.lines[index]
+            separator = separator_of(line)
             cells = [cell for cell in split(line, separator) if cell]
             if not is_filler(line, separator) and 2 * sum(map(is_number, cells)) > len(cells):
                 return index
@@ -93,8 +94,8 @@ class Export:
                 lines: Iterator[str] = islice(file, stop)
                 if ragged:
                     lines = (_squared(line, separator, width) for line in lines)
-                mended = io.TextIOWrapper(io.BufferedReader(_Lines(lines)), "utf-8")
-                yield mended if ragged or stop else file
+                repaired = io.TextIOWrapper(io.BufferedReader(_Lines(lines)), "utf-8")
+                yield repaired if ragged or stop else file
 
         with opener(self.path) as file:
             lines = [file.readline().rstrip("\n") for _ in range(skip + 50)]
@@ -115,7 +116,8 @@ class _Lines(io.RawIOBase):
     """Lines as a file of UTF-8."""
 
     def __init__(self, lines: Iterator[str]) -> None:
-        self._lines, self._held = lines, b""
+        self._lines = lines
+        self._held = b""
 
     def readable(self) -> bool:
         return True
@@ -123,7 +125,8 @@ class _Lines(io.RawIOBase):
     def readinto(self, buffer: Any) -> int:
         held = self._held or "".join(islice(self._lines, 64)).encode()
         size = min(len(buffer), len(held))
-        buffer[:size], self._held = held[:size], held[size:]
+        buffer[:size] = held[:size]
+        self._held = held[size:]
         return size
 
 

@@ -10,7 +10,7 @@ from ...base.errors import FlowemgError
 from ...engine.streams import Chunk
 from ..table import Column, Contents, Hints, Table
 from ..text.encoding import open_lines
-from ..text.layout import is_filler, split
+from ..text.layout import cell_at, is_filler, split
 from .vendor_tables import emg_hint, events, part
 from .vendor_text import Export, has_line, number, separator_of, stated_rate
 
@@ -35,6 +35,7 @@ def open_vicon(path: Path, hints: Hints) -> Contents:
         if title == "Events":
             found |= _events(lines)
         elif title == "Devices" or any(re.match(f'"?{_FRAME}', line) for line in lines):
+            # Blank lines stand for those above, so that line numbers stay those of the file.
             table = _signals(Export(path, [""] * top + lines), title, top, stop)
             tables.append(table)
     if not any(table.name == "devices" for table in tables):
@@ -65,19 +66,24 @@ def _blocks(path: Path) -> Iterator[tuple[str, int, int | None]]:
 
 def _signals(export: Export, title: str, top: int, stop: int | None) -> Table:
     names = export.find(_FRAME, f"column names in its {title} block", top)
-    separator, skip = separator_of(export.lines[names]), export.first_row(names + 1)
+    separator = separator_of(export.lines[names])
+    skip = export.first_row(names + 1)
     filled = (line for line in export.lines[top + 1 : skip] if not is_filler(line, separator))
     rows = [split(line, separator) for line in filled]
     rate = stated_rate(rows[0][0])
     at = next(i for i, row in enumerate(rows) if row[0].lower() == "frame")
-    headings, owners = rows[at], rows[at - 1] if at > 1 else []
+    headings = rows[at]
+    owners = rows[at - 1] if at > 1 else []  # the first row is the rate
     units = rows[at + 1] if at + 1 < len(rows) else []
     width = max(i for i, heading in enumerate(headings) if heading) + 1
-    columns, owner = {}, ""
-    for position in (i for i in range(2, width) if headings[i]):
-        owner = "".join(owners[position : position + 1]) or owner
+    columns = {}
+    owner = ""
+    for position in range(2, width):
+        if not headings[position]:
+            continue
+        owner = cell_at(owners, position) or owner  # it is named above its first column alone
         name = f"{owner}: {headings[position]}" if owner else headings[position]
-        columns[position] = Column(name, "".join(units[position : position + 1]) or None)
+        columns[position] = Column(name, cell_at(units, position) or None)
     table = export.table(separator, skip, width, stop, ragged=title != "Devices")
     # Frames count from 1, and each has as many samples as there are sub-frames.
     counts = (split(line, separator)[:2] for line in export.lines[skip:])
@@ -92,7 +98,11 @@ def _signals(export: Export, title: str, top: int, stop: int | None) -> Table:
 def _events(lines: Sequence[str]) -> dict[str, Chunk]:
     """Rows of subject, context, name and time."""
     separator = separator_of(next((line for line in lines if "Context" in line), ","))
-    rows = (cells for line in lines if len(cells := split(line, separator)) > 3)
-    timed = [(cells, time) for cells in rows if (time := number(cells[3])) is not None]
-    names = [f"{cells[1]} {cells[2]}".removeprefix("General ").strip() for cells, _ in timed]
-    return events("events", names, [time for _, time in timed])
+    names, times = [], []
+    for line in lines:
+        cells = split(line, separator)
+        time = number(cell_at(cells, 3))
+        if time is not None:
+            names.append(f"{cells[1]} {cells[2]}".removeprefix("General ").strip())
+            times.append(time)
+    return events("events", names, times)

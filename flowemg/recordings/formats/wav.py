@@ -36,7 +36,8 @@ def open_wav(path: Path, hints: Hints) -> Contents:
     def scaled(picked: Sequence[int]) -> Iterator[Array]:
         # SciPy shifts every depth to the top of its type, and 8-bit samples are unsigned.
         full = 2.0 ** (8 * samples.itemsize - 1)
-        return (block / full - (samples.dtype.kind == "u") for block in table.numbers(picked))
+        middle = 1 if samples.dtype.kind == "u" else 0
+        return (block / full - middle for block in table.numbers(picked))
 
     note = "Its integer samples are scaled so that full scale is ±1; WAV states no unit."
     return Contents([replace(table, numbers=scaled, notes=[note])])
@@ -44,7 +45,9 @@ def open_wav(path: Path, hints: Hints) -> Contents:
 
 def _check_length(path: Path) -> None:
     """SciPy takes the header's word for where the samples end."""
-    length, long_size, name = path.stat().st_size, None, b""
+    length = path.stat().st_size
+    long_size = None
+    name = b""
     with path.open("rb") as file:
         tag = ">4sI" if file.read(12).startswith(b"RIFX") else "<4sI"
         while name != b"data":
@@ -56,7 +59,7 @@ def _check_length(path: Path) -> None:
                 size = long_size
             if start + size > length:
                 raise FlowemgError("it is shorter than its WAV header says. Copy it again.")
-            file.seek(start + size + size % 2)
+            file.seek(start + size + size % 2)  # chunks are padded to an even length
         spare = length - file.tell()
         if spare >= 8:
             name, size = struct.unpack(tag, file.read(8))

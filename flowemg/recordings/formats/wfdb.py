@@ -56,7 +56,9 @@ def open_wfdb(path: Path, hints: Hints) -> Contents:
         tables = [_table(record, per_frame) for per_frame in set(record.samps_per_frame)]
     tables.sort(key=lambda t: (not any("emg" in c.name.lower() for c in t.columns), -(t.rate or 0)))
     events = {}
-    for annotator in (a for a in _ANNOTATORS if path.with_suffix(f".{a}").is_file()):
+    for annotator in _ANNOTATORS:
+        if not path.with_suffix(f".{annotator}").is_file():
+            continue
         try:
             with damaged("WFDB annotation"):
                 events[annotator] = _events(wfdb.rdann(str(base), annotator), record.fs)
@@ -85,9 +87,9 @@ def _check_header(path: Path, read_header: Callable[[str], Any]) -> None:
     for name, size in sizes.items():
         own = [i for i, file in enumerate(header.file_name) if file == name]
         frame = sum(_BITS.get(header.fmt[i], 0) * header.samps_per_frame[i] for i in own) / 8
-        held = (
-            int((size - (header.byte_offset[own[0]] or 0)) / frame) if frame and frames else frames
-        )
+        if not (frame and frames):  # a compressed format, or no stated length: nothing to compare
+            continue
+        held = int((size - (header.byte_offset[own[0]] or 0)) / frame)
         if held < frames:
             raise FlowemgError(
                 f"{name} is cut off at {held:,} of {frames:,} samples. Copy it again."

@@ -26,9 +26,13 @@ _DAMAGED = "this XDF file is cut off or damaged"
 def open_xdf(path: Path, hints: Hints) -> Contents:
     streams, loss = _load(path)
     names = distinct(_text(s["info"], "name") or "unnamed" for s in streams)
-    signals, events, notes = [], {}, []
+    signals = []
+    events = {}
+    notes = []
     for name, stream in zip(names, streams, strict=True):
-        info, rows, stamps = stream["info"], stream["time_series"], stream["time_stamps"]
+        info = stream["info"]
+        rows = stream["time_series"]
+        stamps = stream["time_stamps"]
         rate = float(_text(info, "nominal_srate") or 0)
         marks = re.search("marker|trigger|event", _text(info, "type"), re.IGNORECASE)
         if not len(stamps):
@@ -53,11 +57,10 @@ def open_xdf(path: Path, hints: Hints) -> Contents:
         warn(f"{path}: {loss}.")
     signals.sort(key=lambda pair: (pair[0], pair[1].rate or 0), reverse=True)
     tables = [table for _, table in signals]
-    return Contents(
-        [replace(table, notes=notes) for table in tables[:1]] + tables[1:],
-        events,
-        ambiguous=len(signals) > 1 and signals[0][0] == signals[1][0],
-    )
+    if tables:
+        tables[0] = replace(tables[0], notes=notes)
+    ambiguous = len(signals) > 1 and signals[0][0] == signals[1][0]
+    return Contents(tables, events, ambiguous)
 
 
 def _load(path: Path) -> tuple[list[Any], str]:
@@ -65,7 +68,8 @@ def _load(path: Path) -> tuple[list[Any], str]:
     with needs_extra("formats", "Reading XDF"):
         import pyxdf
 
-    check_loadable(size := path.stat().st_size)
+    size = path.stat().st_size
+    check_loadable(size)
     with damaged("XDF"), path.open("rb") as file:
         with mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
             spans = list(sound_spans(content))

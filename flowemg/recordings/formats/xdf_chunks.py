@@ -13,14 +13,17 @@ _VALUE_BYTES = {b"int8": 1, b"int16": 2, b"int32": 4, b"float32": 4, b"int64": 8
 
 def sound_spans(file: mmap.mmap) -> Iterator[slice]:
     """The stretches of whole chunks. After a faulty one, the next starts at a boundary chunk."""
-    start, at, layouts = 0, len(b"XDF:"), dict[bytes, tuple[int, int | None]]()
+    start = 0
+    at = len(b"XDF:")
+    layouts = dict[bytes, tuple[int, int | None]]()
     while at < len(file):
         length, body = _count(file, at)
         if 2 <= length <= len(file) - body and _is_sound(file, body, body + length, layouts):
             at = body + length
             continue
         yield slice(start, at)
-        if (boundary := file.find(_BOUNDARY, at)) < 0:
+        boundary = file.find(_BOUNDARY, at)
+        if boundary < 0:
             return
         start = at = boundary + len(_BOUNDARY)
     yield slice(start, at)
@@ -30,7 +33,9 @@ def _count(file: mmap.mmap, at: int) -> tuple[int, int]:
     """A number that is led by its own size, or else -1; and where it ends."""
     size = file[at] if at < len(file) else 0
     end = at + 1 + size
-    return int.from_bytes(file[at + 1 : end], "little") if size in (1, 4, 8) else -1, end
+    if size not in (1, 4, 8):
+        return -1, end
+    return int.from_bytes(file[at + 1 : end], "little"), end
 
 
 def _is_sound(
@@ -39,7 +44,8 @@ def _is_sound(
     """Notes a header's channels and value size in `layouts`, and holds samples against them."""
     tag, stream = int.from_bytes(file[at : at + 2], "little"), file[at + 2 : at + 6]
     if tag == _HEADER:
-        channels = re.search(rb"<channel_count>\s*(\d{1,18})\s*<", xml := file[at:end])
+        xml = file[at:end]
+        channels = re.search(rb"<channel_count>\s*(\d{1,18})\s*<", xml)
         kind = re.search(rb"<channel_format>\s*(\w+)", xml)
         if not (channels and kind) or stream in layouts:
             return False
@@ -48,8 +54,12 @@ def _is_sound(
     elif tag == _SAMPLES:
         if stream not in layouts:
             return False
-        (rows, first), (width, size) = _count(file, at + 6), layouts[stream]
+        rows, first = _count(file, at + 6)
+        width, size = layouts[stream]
         # A row is a byte, perhaps a time of 8 more, and its values. A text takes 2 or more.
         spare = end - first - rows * (1 + width * (size or 2))
-        return min(rows, spare) >= 0 and (not size or (spare <= 8 * rows and not spare % 8))
+        if rows < 0 or spare < 0:
+            return False
+        if size:  # values of a fixed size leave room for nothing but times
+            return spare <= 8 * rows and spare % 8 == 0
     return True

@@ -52,7 +52,9 @@ def open_xlsx(path: Path, hints: Hints) -> Contents:
 
 def _as_text(rows: Iterable[Sequence[object]], unpacked: int) -> tuple[int, bytes]:
     """The count of numbers in some rows, and a line of equal width for each."""
-    count, widest, lines = 0, 1, list[tuple[str, int]]()
+    count = 0
+    widest = 1
+    lines = list[tuple[str, int]]()
     for row in rows:
         widest = max(widest, len(row))
         if len(lines) * widest > _FREE_CELLS + unpacked:  # a cell that is there takes many bytes
@@ -64,8 +66,9 @@ def _as_text(rows: Iterable[Sequence[object]], unpacked: int) -> tuple[int, byte
             continue
         count += sum(isinstance(cell, int | float) for cell in row)
         cells = ["" if cell is None else " ".join(str(cell).split()) for cell in row]
-        csv.writer(line := io.StringIO(), delimiter="\t", lineterminator="").writerow(cells)
+        line = io.StringIO()
+        csv.writer(line, delimiter="\t", lineterminator="").writerow(cells)
         lines.append((line.getvalue(), len(cells)) if any(cells) else ("", 0))
     width = max((cells for _, cells in lines), default=0)
-    padded = (text + "\t" * (width - cells) * bool(cells) + "\n" for text, cells in lines)
+    padded = (text + "\t" * (width - cells) + "\n" if cells else "\n" for text, cells in lines)
     return count, "".join(padded).encode()
