@@ -33,9 +33,11 @@ class Timing:
 def measure(column: Iterable[Array]) -> Timing:
     """Fit one slope to all the unbroken stretches of the stamps, in one pass."""
     gap_rows, gap_steps = [np.empty(0, np.int64)], [np.empty(0)]
-    xx = xy = scatter = count = 0.0
+    xx = xy = scatter = count = 0.0  # the sums of a least-squares fit of time (y) on row (x)
     for first, stamps in _blocks(column):
-        for row in np.flatnonzero(abs(stamps) > _MAX_TIME)[:1]:
+        absurd = np.flatnonzero(abs(stamps) > _MAX_TIME)
+        if len(absurd):
+            row = absurd[0]
             raise UnusableTimesError(f"row {first + row + 1:,} has the time {stamps[row]:g}")
         rows, steps = _dropouts(stamps, first)
         gap_rows.append(first + rows)
@@ -43,13 +45,17 @@ def measure(column: Iterable[Array]) -> Timing:
         x = np.arange(len(stamps), dtype=np.float64)
         stretch = np.searchsorted(rows, x, "right")
         sizes = np.bincount(stretch)
+        # Each stretch is centred on its own means, so a dropout does not tilt the slope.
         x, y = (v - (np.bincount(stretch, v) / sizes)[stretch] for v in (x, stamps - stamps[0]))
         if x.any():
-            xx, xy, count = xx + float(x @ x), xy + float(x @ y), count + len(x)
+            xx += float(x @ x)
+            xy += float(x @ y)
+            count += len(x)
             scatter += np.square(y - x * (x @ y) / (x @ x)).sum()
     if not xy > xx / _MAX_TIME:
         raise UnusableTimesError("its times do not rise")
     period = float(xy / xx)
+    # The time that one block covers: n evenly spaced rows have a variance of n² / 12.
     span = period * np.sqrt(12 * xx / min(count, _BLOCK))
     missing = np.maximum(1, np.rint(np.concatenate(gap_steps) / period) - 1)
     doubt = float(4 * np.sqrt(scatter / count) / span)
@@ -58,7 +64,8 @@ def measure(column: Iterable[Array]) -> Timing:
 
 def _blocks(column: Iterable[Array]) -> Iterator[tuple[int, Array]]:
     """Long runs of stamps that overlap by one, each with its first row. Blanks are filled in."""
-    first, held = 0, np.empty(0)
+    first = 0
+    held = np.empty(0)
     for part in column:
         held = np.concatenate([held, part])
         while len(held) >= 2 * _BLOCK:
@@ -69,9 +76,11 @@ def _blocks(column: Iterable[Array]) -> Iterator[tuple[int, Array]]:
 
 def _filled(first: int, stamps: Array) -> Iterator[tuple[int, Array]]:
     known = np.flatnonzero(np.isfinite(stamps))
-    if len(known) == len(stamps) > 1:
+    if len(known) < 2:
+        return
+    if len(known) == len(stamps):
         yield first, stamps
-    elif len(known) > 1:
+    else:
         rows = np.arange(known[0], known[-1] + 1)
         yield first + int(known[0]), np.interp(rows, known, stamps[known])
 
@@ -80,10 +89,13 @@ def _dropouts(stamps: Array, first: int) -> tuple[Array, Array]:
     """The rows that follow a dropout, and the time from the row before to each."""
     steps = np.diff(stamps)
     rises = int(np.count_nonzero(steps > 0))
+    # Coarse stamps stand still for many rows, so a window is long enough to see them rise.
     window = max(1, min(max(64, 3 * len(steps) // max(rises, 1)), len(steps) // 4))
     windows = steps[: len(steps) // window * window].reshape(-1, window)
     longest = float(np.median(windows.max(axis=1)))
-    for row in np.flatnonzero(steps < -3 * max(longest, 0))[:1]:
+    backwards = np.flatnonzero(steps < -3 * max(longest, 0))
+    if len(backwards):
+        row = backwards[0]
         raise UnusableTimesError(
             f"its time goes back from {stamps[row]:.12g} to {stamps[row + 1]:.12g} "
             f"at row {first + row + 2:,}"
@@ -115,14 +127,16 @@ def _lasting_delays(stamps: Array, window: int, longest: float) -> tuple[Array, 
 
     So compare the least delay in the `window` rows after each step with that in those before.
     """
-    steps, lag = np.diff(stamps), min(4 * window, max(1, len(stamps) // 4))
+    steps = np.diff(stamps)
+    lag = min(4 * window, max(1, len(stamps) // 4))
     spans = stamps[lag:] - stamps[:-lag]
     period = float(spans[spans <= np.quantile(spans, 0.25) + 2 * longest].mean()) / lag
     delay = stamps - stamps[0] - period * np.arange(len(stamps))
-    least = np.lib.stride_tricks.sliding_window_view(delay, window).min(axis=1)
-    shift = least[window:] - least[:-window]
+    min_delay = np.lib.stride_tricks.sliding_window_view(delay, window).min(axis=1)
+    shift = min_delay[window:] - min_delay[:-window]
     shift -= np.quantile(shift, 0.5, method="lower")
     noise = float(np.quantile(abs(shift), 0.5, method="lower"))
+    # Padded with False, so that the edges of `raised` come in pairs of a start and a stop.
     raised = np.pad(shift > max(0.75 * period, 0.15 * longest, 12 * noise), 1)
     # Near the ends there is too little to compare, so only a step far out of line counts.
     ends = np.r_[: window - 1, len(steps) - window + 1 : len(steps)]

@@ -49,20 +49,23 @@ def assign(
     columns = dict(enumerate(table.columns))
     shown = {i: replace(c, name=c.name or f"column{i + 1}") for i, c in columns.items()}
     streams = {name: _numeric(pick_columns(picks, shown)) for name, picks in targets.items()}
-    for name in streams.keys() & {"emg", "label"}:
-        raise FlowemgError(f'the name "{name}" is reserved. Call the target something else.')
+    check_target_names(streams)
     free = {i: c for i, c in columns.items() if not any(i in s for s in streams.values())}
-    notes, label = [], None
+    notes = []
+    label = None
     if labels is not None:
         label, *others = pick_columns([labels], shown)
         if others:
             raise FlowemgError(f'"{labels}" matches several columns. Name one for the labels.')
-    free.pop(-1 if label is None else label, None)
+    if label is not None:
+        free.pop(label, None)
 
     unknown = {} if table.plain else free  # the columns whose role must be guessed
-    times = [
-        (i, unit or None) for i, c in unknown.items() if (unit := stated_time_unit(c)) is not None
-    ]
+    times: list[tuple[int, str | None]] = []
+    for i, column in unknown.items():
+        unit = stated_time_unit(column)
+        if unit is not None:
+            times.append((i, unit or None))
     reasons = {i: "a second time" for i, _ in times[1:]}
     reasons |= {i: "an index" for i, c in unknown.items() if is_index(table, i, c)}
     first = next((i for i in unknown if i not in reasons), None)
@@ -74,7 +77,8 @@ def assign(
 
     if label is None:
         found = [i for i, c in unknown.items() if c.name.lower() in LABELS]
-        words = [i for i, c in free.items() if c.unusable and times and not signals]
+        # Times and text with no signal beside them are a list of events.
+        words = [i for i, c in free.items() if c.unusable] if times and not signals else []
         label = next(iter(found or words), None)
         if label is not None:
             notes.append(f'The column "{shown[label].name}" is taken for the labels.')
@@ -87,7 +91,8 @@ def assign(
     if channels is not None:
         picked = _numeric(pick_columns(channels, signals, {i: shown[i] for i in reasons}))
         reasons |= dict.fromkeys(signals, "not chosen")
-        reasons, signals = {i: why for i, why in reasons.items() if i not in picked}, picked
+        reasons = {i: why for i, why in reasons.items() if i not in picked}
+        signals = picked
     for why in dict.fromkeys(reasons.values()):
         names = listed(shown[i].name for i in sorted(reasons) if reasons[i] == why)
         notes.append(f"Left out ({why}): {names}.")
@@ -95,9 +100,16 @@ def assign(
             warn(f"{path}: left out, as empty at the start: {names}. --channels can name them.")
     if not (signals or streams or label is not None):
         raise FlowemgError(f"it has no column of samples. {' '.join(notes)} Give another file.")
-    streams = ({"emg": signals} if signals else {}) | streams
+    if signals:
+        streams = {"emg": signals} | streams
     counters = [i for i, why in reasons.items() if why == "an index"]
     return Roles(times[0] if times else None, counters, label, streams, notes)
+
+
+def check_target_names(names: Iterable[str]) -> None:
+    for name in names:
+        if name in ("emg", "label"):
+            raise FlowemgError(f'the name "{name}" is reserved. Call the target something else.')
 
 
 def stated_time_unit(column: Column) -> str | None:
@@ -106,8 +118,14 @@ def stated_time_unit(column: Column) -> str | None:
         return None
     name = column.name.lower()
     match = _TIME.fullmatch(name)
-    unit = time_unit(column.unit) or time_unit(match[1] if match else name if name[1:] else None)
-    return unit or ("" if match and not match[1] else None)
+    unit = time_unit(column.unit)
+    if not unit and match:
+        unit = time_unit(match[1])
+    elif not unit and len(name) > 1:  # a unit as the heading, such as "ms"; "s" may be anything
+        unit = time_unit(name)
+    if unit:
+        return unit
+    return "" if match and not match[1] else None
 
 
 def _steps(table: Table, column: int) -> Array:
@@ -122,7 +140,9 @@ def is_index(table: Table, index: int, column: Column) -> bool:
     name = column.name.lower()
     if _INDEX.fullmatch(name):
         return True
-    if name not in _MAYBE_INDEX or (not name and index) or len(table.columns) == 1:
+    if name not in _MAYBE_INDEX or len(table.columns) == 1:
+        return False
+    if not name and index > 0:  # an index with no name comes first
         return False
     if table.head is None:
         return bool(name)
@@ -146,7 +166,8 @@ def pick_columns(
     picks: Iterable[Pick], among: Mapping[int, Column], spare: Mapping[int, Column] | None = None
 ) -> dict[int, Column]:
     """The columns that `picks` name, in that order. A `spare` one must be named in full."""
-    every, picked = {**(spare or {}), **among}, list[int]()
+    every = {**(spare or {}), **among}
+    picked = list[int]()
     for pick in [picks] if isinstance(picks, str | int) else picks:
         word = str(pick).strip()
         name = Column.headed(word).name
@@ -155,7 +176,8 @@ def pick_columns(
             if not 1 <= int(word) <= len(among):
                 raise FlowemgError(f"there is no column {word}. Count from 1 to {len(among)}.")
             found = [list(among)[int(word) - 1]]
-        found = found or [i for i, c in among.items() if fnmatchcase(c.name.lower(), name.lower())]
+        if not found:
+            found = [i for i, c in among.items() if fnmatchcase(c.name.lower(), name.lower())]
         if not found:
             names = [column.name for column in every.values()]
             raise FlowemgError(f'there is no column "{word}". {suggest(word, names)}')

@@ -26,7 +26,10 @@ def file_streams(
     columns: Sequence[str] | None,
 ) -> dict[str, Stream]:
     found = {name: rows for name, rows in contents.events.items() if len(rows)}
-    own = [t.name or (f"stream{n}" if n > 1 else "emg") for n, t in enumerate(contents.tables, 1)]
+    own = []
+    for number, table in enumerate(contents.tables, 1):
+        fallback = "emg" if number == 1 else f"stream{number}"
+        own.append(table.name or fallback)
     names = distinct([*own, *found])
     tables = dict(zip(names, contents.tables, strict=False))
     events = dict(zip(names[len(own) :], found.values(), strict=True))
@@ -38,7 +41,7 @@ def file_streams(
     origin = tables[signal].start if signal else min(e.times.min() for e in events.values())
 
     # A table hands over its own columns; whole streams and those of other tables are views.
-    order = sorted(tables, key=lambda name: name != signal)
+    order = sorted(tables, key=lambda name: name != signal)  # the signal first
     labelled = None
     if labels is not None and labels not in events:
         alone = signal if len(names) == 1 else None
@@ -61,10 +64,13 @@ def file_streams(
             streams |= table_streams(path, table, roles, "emg", rates, unit)
             continue
         roles = assign(path, table, None, column, {})
-        shared = rates if not (table.rate or roles.time) else Rates()
+        # The caller's rate is the signal's, and serves another table only if that has no clock.
+        shared = Rates() if table.rate or roles.time else rates
         free = distinct(["emg", "label", *streams, name])[-1]
         more = table_streams(path, table, roles, free, shared, None)
-        streams = streams | more if name == labelled else streams | (more | streams)
+        if name != labelled:  # labels that were only guessed do not replace earlier ones
+            more = {key: value for key, value in more.items() if key not in streams}
+        streams |= more
     for name, rows in events.items():
         free = distinct([*streams, name])[-1]
         streams[free] = event_stream(free, rows, origin)

@@ -20,14 +20,17 @@ def table_streams(
     path: Path, table: Table, roles: Roles, name: str, rates: Rates, unit: str | None
 ) -> dict[str, Stream]:
     """The table's signals, as the stream `name`; its targets; and its labels."""
-    notes, streams = [*table.notes, *roles.notes], {}
+    notes = [*table.notes, *roles.notes]
+    streams = {}
     if roles.time and not roles.streams:  # events alone need no rate
         times = partial(_stamps, table, *roles.time)
     else:
         clock = settle(path, table, roles, rates)
-        notes, times = clock.notes + notes, partial(_ticks, clock)
+        notes = clock.notes + notes
+        times = partial(_ticks, clock)
         for role, chosen in roles.streams.items():
-            own, columns = name if role == "emg" else role, list(chosen.values())
+            own = name if role == "emg" else role
+            columns = list(chosen.values())
             stated = common_unit(path, columns, unit if role == "emg" else None)
             mixed = _mixed_units(columns)
             if mixed and own == "emg" and not unit:
@@ -55,8 +58,10 @@ def common_unit(path: Path, columns: Sequence[Column], given: str | None) -> str
     stated = list(dict.fromkeys(column.unit for column in columns if column.unit))
     if given and any(unit_factor(unit, given) != 1 for unit in stated):
         warn(f"{path} states the unit {listed(stated)}, but is taken to be in {given}, as given.")
+    if given:
+        return given
     agreed = all(column.unit for column in columns) and not _mixed_units(columns)
-    return given or (stated[0] if agreed else None)
+    return stated[0] if agreed else None
 
 
 def _mixed_units(columns: Sequence[Column]) -> list[str]:
@@ -83,7 +88,8 @@ def _ticks(clock: Clock) -> Callable[[Array], Array]:
 def _stamps(table: Table, column: int, unit: str | None) -> Callable[[Array], Array]:
     """Looks up the timestamps of rows, which must be asked for in order."""
     blocks = (block[:, 0] for block in table.numbers([column]) if len(block))
-    held, first = next(blocks, np.zeros(1)), 0
+    held = next(blocks, np.zeros(1))
+    first = 0
     origin = held[0]
 
     def times(rows: Array) -> Array:
@@ -93,8 +99,9 @@ def _stamps(table: Table, column: int, unit: str | None) -> Callable[[Array], Ar
             while row >= first + len(held):
                 first, held = first + len(held), next(blocks)
             found[index] = held[row - first]
-        for row in rows[~np.isfinite(found - origin)][:1]:
-            raise FlowemgError(f"the event in row {row + 1:,} has no time. Give it one.")
+        untimed = rows[~np.isfinite(found - origin)]
+        if len(untimed):
+            raise FlowemgError(f"the event in row {untimed[0] + 1:,} has no time. Give it one.")
         return np.asarray(table.start + (found - origin) * SECONDS[unit or "s"])
 
     return times
@@ -103,15 +110,19 @@ def _stamps(table: Table, column: int, unit: str | None) -> Callable[[Array], Ar
 def _changes(
     path: Path, table: Table, column: int, start_clock: Callable[[], Callable[[Array], Array]]
 ) -> Iterator[Chunk]:
-    row, current = 0, None
+    row = 0
+    current = None
     with reading(path):
         times = start_clock()
         for cells in table.cells(column):
             rows, names = [], []
+            # A block's first row may be a change too. The slice is for a block with no rows.
             for index in np.flatnonzero(np.r_[True, cells[1:] != cells[:-1]][: len(cells)]):
-                if (name := label_text(cells[index])) != current:
+                name = label_text(cells[index])
+                if name != current:
                     rows.append(row + index)
-                    names.append(current := name)
+                    names.append(name)
+                    current = name
             if rows:
                 yield Chunk(np.array(names, object), times(np.array(rows)))
             row += len(cells)

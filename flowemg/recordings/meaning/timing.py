@@ -90,7 +90,10 @@ def _stamped(path: Path, table: Table, stamps: Array, rate: float | None) -> Clo
     """Follows the stamps without their jitter, so that a file's streams stay in step."""
     place = f'{path}, stream "{table.name}"'
     stated = rate or table.rate
-    notes = [f"The rate, {stated:g} Hz, {'was given' if rate else 'is stated'}."] if stated else []
+    notes = []
+    if stated:
+        origin = "was given" if rate else "is stated"
+        notes.append(f"The rate, {stated:g} Hz, {origin}.")
     try:
         if not np.isfinite(stamps).all():
             raise UnusableTimesError("some times are no numbers")
@@ -109,7 +112,8 @@ def _stamped(path: Path, table: Table, stamps: Array, rate: float | None) -> Clo
     if rate and far:
         return Clock(rate, notes, start=table.start)
     if far or not stated:
-        stated, notes = measured, [f"The rate, {measured:g} Hz, comes from the timestamps."]
+        stated = measured
+        notes = [f"The rate, {measured:g} Hz, comes from the timestamps."]
     return Clock(stated, notes, start=table.start, stamps=_smoothed(stamps, timing, stated))
 
 
@@ -117,13 +121,15 @@ def _smoothed(stamps: Array, timing: Timing, rate: float) -> Array:
     """A line through the mean of every few seconds of each unbroken stretch."""
     # A delay that builds up over many rows is a wandering clock; a dropout comes in one step.
     sudden = np.diff(stamps)[timing.gap_rows - 1] > (1 + timing.gap_sizes / 2) * timing.period
-    stretches, earliest = [], -math.inf
+    stretches = []
+    earliest = -math.inf
     for stretch in np.split(stamps, timing.gap_rows[sudden]):
         rows = np.arange(len(stretch))
         delay = stretch - rows * timing.period
         parts = np.array_split(rows, max(1, int(len(rows) / max(_SMOOTHING * rate, 100))))
         knots = [part.mean() for part in parts], [delay[part].mean() for part in parts]
         line = rows * timing.period + np.interp(rows, *knots)
+        # Within a stretch times must rise, and no step may be long enough to read as a loss.
         steps = np.clip(np.diff(line), 0.5 / rate, _MAX_DRIFT / rate)
         stretches.append(max(earliest, line[0]) + np.r_[0, np.cumsum(steps)])
         earliest = stretches[-1][-1] + timing.period
@@ -132,12 +138,18 @@ def _smoothed(stamps: Array, timing: Timing, rate: float) -> Array:
 
 def _steady(path: Path, table: Table, roles: Roles, rates: Rates) -> Clock:
     """Rows on an even grid, with the dropouts that a time column or a counter shows."""
-    timing, measured, guessed_unit = None, None, None
+    timing = None
+    measured = None
+    guessed_unit = None
     optional = bool(rates.given or table.rate or rates.nominal)
-    if roles.time and (timing := _timing(path, table, roles.time[0], optional)):
-        expected = rates.given or table.rate or rates.expected
-        unit = roles.time[1] or (guessed_unit := _likely_unit(timing.period, expected))
-        measured = _roundest(1 / (timing.period * SECONDS[unit]), timing.doubt)
+    if roles.time:
+        column, unit = roles.time
+        timing = _timing(path, table, column, optional)
+        if timing:
+            if not unit:
+                expected = rates.given or table.rate or rates.expected
+                unit = guessed_unit = _likely_unit(timing.period, expected)
+            measured = _roundest(1 / (timing.period * SECONDS[unit]), timing.doubt)
     rate, origin = _chosen_rate(path, rates, table.rate, measured)
     notes = [f"The rate, {rate:g} Hz, {origin}."]
     if guessed_unit:
@@ -147,7 +159,8 @@ def _steady(path: Path, table: Table, roles: Roles, rates: Rates) -> Clock:
                 f"{path}: its times are taken to be in {guessed_unit}, which gives {rate:g} Hz. "
                 "If that is wrong, pass --rate."
             )
-    if not (timing := timing or _counted(table, roles.counters)):
+    timing = timing or _counted(table, roles.counters)
+    if not timing:
         return Clock(rate, notes)
     lost = np.r_[0, np.cumsum(timing.gap_sizes)]
     if lost[-1]:
@@ -161,7 +174,8 @@ def _chosen_rate(
     """The rate that counts, and where it comes from. Warns of each one that it overrules."""
     given = rates.given
     if rates.nominal and not given:
-        if _differ(rates.nominal, own := stated or measured or rates.nominal):
+        own = stated or measured or rates.nominal
+        if _differ(rates.nominal, own):
             warn(f"{path}: its own rate, {own:g} Hz, is used in place of {rates.nominal:g} Hz.")
         else:
             given = rates.nominal

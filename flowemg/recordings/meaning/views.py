@@ -10,7 +10,7 @@ from ...base.errors import FlowemgError, listed, suggest
 from ...engine.streams import Chunk, Event, Spec, Stream
 from ..names import label_text
 from ..table import Column
-from .roles import Pick, pick_columns
+from .roles import Pick, check_target_names, pick_columns
 
 
 @dataclass(frozen=True)
@@ -44,10 +44,12 @@ class View:
 def find_signal(stream: Pick, names: Sequence[str]) -> str:
     """The stream of numbers that `stream` means, by name in any case or by position from 1."""
     word = str(stream)
-    known = {str(n): name for n, name in enumerate(names, 1)} | dict(
-        zip(["emg"], names[:1], strict=False)
-    )
-    known |= {name.lower(): name for name in names} | {name: name for name in names}
+    # Each way of naming a stream overrules those before it.
+    known = {str(n): name for n, name in enumerate(names, 1)}
+    if names:
+        known["emg"] = names[0]
+    known |= {name.lower(): name for name in names}
+    known |= {name: name for name in names}
     if found := known.get(word) or known.get(word.lower()):
         return found
     raise FlowemgError(
@@ -58,14 +60,15 @@ def find_signal(stream: Pick, names: Sequence[str]) -> str:
 def target_views(
     specs: Mapping[str, Spec], labels: Pick | None, targets: Mapping[str, Sequence[Pick]]
 ) -> dict[str, View]:
-    for name in targets.keys() & {"emg", "label"}:
-        raise FlowemgError(f'the name "{name}" is reserved. Call the target something else.')
+    check_target_names(targets)
     views = {name: _target(specs, name, picks) for name, picks in targets.items()}
     if labels is not None:
         usable = [n for n, spec in specs.items() if spec.form == "labels" or len(spec.channels) < 2]
         markers = [name for name in usable if specs[name].form == "labels"]
-        only = labels == "label" and labels not in usable and len(markers) == 1
-        if (name := markers[0] if only else str(labels)) not in usable:
+        name = str(labels)
+        if name == "label" and name not in usable and len(markers) == 1:
+            name = markers[0]
+        if name not in usable:
             fix = suggest(name, usable) if usable else "It has none; take labels from the path."
             raise FlowemgError(f'there is no marker stream or column "{name}". {fix}')
         views["label"] = View(name, Spec(None, classes=specs[name].classes or (), name="label"))
