@@ -38,20 +38,22 @@ def convert(
     streams = {name: stream for name, stream in every.items() if name not in events}
     if is_edf:
         streams = {n: s for n, s in streams.items() if s.spec.form == "numbers" and s.spec.rate}
+        # A graph's outputs are written only where there is no input to write.
         streams = {n: s for n, s in streams.items() if n in recording.streams} or streams
     firsts = {name: next(filter(len, s.chunks()), None) for name, s in streams.items()}
     starts = {name: float(first.times[0]) for name, first in firsts.items() if first}
     if not starts:
         raise FlowemgError(f"{source}: it has no samples that {path} can hold. Give another file.")
     if lost := [name for name in every if name not in starts and name not in events]:
-        why = "empty" + ", unsteady or a graph's output" * is_edf
+        why = "empty, unsteady or a graph's output" if is_edf else "empty"
         warn(f"{path}: left out, as {why}: {listed(lost)}.")
     origin = min(starts.values())
     streams = {name: _shifted(streams[name], origin) for name in starts}
     events = {name: Chunk(c.data, c.times - origin) for name, c in events.items() if len(c)}
     if not is_edf:
         for name, first in firsts.items():
-            if first and len(first) > 1 and (rate := every[name].spec.rate):
+            rate = every[name].spec.rate
+            if rate and first and len(first) > 1:
                 steps = np.diff(first.times) * rate
                 if abs(steps.clip(0, 2).mean() - 1) > RATE_TOLERANCE:
                     warn(
@@ -84,12 +86,16 @@ def _write_tables(
 ) -> list[Path]:
     """A file for each stream, and one for the events."""
     specs = {name: stream.spec for name, stream in streams.items()}
-    first, clocks = next(iter(streams)), {name: name for name in streams}
+    first = next(iter(streams))
+    clocks = {name: name for name in streams}
     labels = None
     if "label" in events and _fits_a_column(events["label"], streams[first]):
-        labels, specs["label"], clocks["label"] = events.pop("label"), Spec(None, classes=()), first
-    writer, beside = OutputWriter(path, specs, clocks, as_recording=True), events_path(path)
-    paths = writer.paths + [beside] * bool(events)
+        labels = events.pop("label")
+        specs["label"] = Spec(None, classes=())
+        clocks["label"] = first
+    writer = OutputWriter(path, specs, clocks, as_recording=True)
+    beside = events_path(path)
+    paths = [*writer.paths, beside] if events else writer.paths
     if len(set(paths)) < len(paths):
         raise FlowemgError(f"{path}: two of its streams would share a file. Write EDF or BDF.")
     _protect(source, paths)
@@ -113,12 +119,15 @@ def _write_tables(
 
 def _fits_a_column(labels: Chunk, stream: Stream) -> bool:
     """Whether a label on every row says the same as these events."""
-    if (labels.data[1:] == labels.data[:-1]).any():
+    if (labels.data[1:] == labels.data[:-1]).any():  # a column cannot show a label given again
         return False
-    on_rows, start = 0, np.inf
+    on_rows = 0
+    start = np.inf
     for chunk in filter(len, stream.chunks()):
-        after, before = (labels.times.searchsorted(chunk.times + s * SAME_TIME) for s in (1, -1))
-        on_rows, start = on_rows + int(np.count_nonzero(after - before)), min(start, chunk.times[0])
+        before = labels.times.searchsorted(chunk.times - SAME_TIME)
+        after = labels.times.searchsorted(chunk.times + SAME_TIME)
+        on_rows += int(np.count_nonzero(after - before))
+        start = min(start, chunk.times[0])
     return on_rows == len(labels) and bool(abs(labels.times[0] - start) < SAME_TIME)
 
 

@@ -25,6 +25,7 @@ def damaged(kind: str) -> Iterator[None]:
     """Wraps a parser, which may raise anything at all on a damaged file."""
     try:
         yield
+    # A warning is raised where the caller has made warnings errors, and is no sign of damage.
     except (FlowemgError, FileNotFoundError, PermissionError, MemoryError, Warning):
         raise
     except Exception as error:

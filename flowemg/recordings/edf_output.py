@@ -12,7 +12,7 @@ import numpy as np
 from ..base.errors import FlowemgError, listed, warn
 from ..base.files import replacing
 from ..engine.streams import Array, Chunk, Stream
-from .formats.edf_header import BDF_MARK, FILE_FIELDS, SIGNAL_FIELDS
+from .formats.edf_header import BDF_MARK, FILE_FIELDS, RANGE_FIELDS, SIGNAL_FIELDS
 from .table import BLOCK_VALUES, block_rows
 
 _MAX_FILLED = 1_000_000_000
@@ -39,7 +39,8 @@ def write_edf(path: Path, signals: Mapping[str, Stream], events: Mapping[str, Ch
     widths = np.array([len(stream.spec.channels) for stream in signals.values()])
     duration, counts = _record_shape(path, rates, lengths, widths)
     records = int(np.ceil(lengths / counts).max())
-    entries, blocks = [], []
+    entries = []
+    blocks = []
     step = max(1, BLOCK_VALUES // int(counts @ widths))
     for (name, stream), count in zip(signals.items(), counts, strict=True):
         own = _entries(path, name, stream, surveys[name], top, count, records)
@@ -51,7 +52,7 @@ def write_edf(path: Path, signals: Mapping[str, Stream], events: Mapping[str, Ch
         entries += own
         blocks.append(_encoded(stream, own, count, step, records, width))
     notes = _annotation_records(path, events, records, duration)
-    size = -(-max(map(len, notes)) // width)
+    size = math.ceil(max(map(len, notes)) / width)
     entries.append(_entry(f"{kind} Annotations", "", "", "-1", "1", -top - 1, top, size))
     general = ["X X X X", "Startdate X X X X", "01.01.85", "00.00.00", 256 * (len(entries) + 1)]
     general += [f"{kind}+C", records, duration, len(entries)]
@@ -66,8 +67,10 @@ def write_edf(path: Path, signals: Mapping[str, Stream], events: Mapping[str, Ch
 
 def _steady(stream: Stream, drifts: list[float] | None = None) -> Iterator[Array]:
     """The rows from time 0 on, with NaN where some are missing. Notes how far times move."""
-    rate, most = stream.spec.regular_rate, block_rows(len(stream.spec.channels))
-    last, rows = -1 / rate, 0
+    rate = stream.spec.regular_rate
+    most = block_rows(len(stream.spec.channels))
+    last = -1 / rate
+    rows = 0
     for chunk in filter(len, stream.chunks()):
         steps = np.diff(chunk.times, prepend=last)
         if steps.max() * rate * len(stream.spec.channels) > _MAX_FILLED:
@@ -76,9 +79,11 @@ def _steady(stream: Stream, drifts: list[float] | None = None) -> Iterator[Array
                 "EDF or BDF. Write Parquet or CSV."
             )
         missing = np.rint(steps * rate).astype(int) - 1
-        last, start, rows = chunk.times[-1], 0, rows + len(chunk) + missing.clip(0).sum()
+        last = chunk.times[-1]
+        rows += len(chunk) + missing.clip(0).sum()
         if drifts is not None:
             drifts.append(abs(last - (rows - 1) / rate))
+        start = 0
         for row in np.flatnonzero(missing > 0):
             yield chunk.data[start:row]
             for done in range(0, missing[row], most):
@@ -88,7 +93,9 @@ def _steady(stream: Stream, drifts: list[float] | None = None) -> Iterator[Array
 
 
 def _survey(path: Path, name: str, stream: Stream) -> _Survey:
-    rows, missing, drifts = 0, 0, [0.0]
+    rows = 0
+    missing = 0
+    drifts = [0.0]
     low, high = np.zeros((2, len(stream.spec.channels))) + np.nan
     is_whole = np.ones(len(low), bool)
     for block in filter(len, _steady(stream, drifts)):
@@ -96,7 +103,8 @@ def _survey(path: Path, name: str, stream: Stream) -> _Survey:
         values = np.where(known, block, np.nan)
         low, high = np.fmin(low, np.fmin.reduce(values)), np.fmax(high, np.fmax.reduce(values))
         is_whole &= ((values == np.rint(values)) | ~known).all(axis=0)
-        rows, missing = rows + len(block), missing + int(np.count_nonzero(~known))
+        rows += len(block)
+        missing += int(np.count_nonzero(~known))
     if missing:
         warn(
             f'{path} cannot hold gaps or NaN, so {missing:,} missing values of "{name}" are stored '
@@ -114,7 +122,7 @@ def _record_shape(path: Path, rates: Array, lengths: Array, widths: Array) -> tu
     """A duration that gives true rates; then one that needs no padding; then one near 1 s."""
     longest = min(60.0, 3e6 / (rates @ widths))  # EDFlib refuses records of over 10 MB
     spans = np.arange(1, max(2, int(longest * rates.min()) + 1)) / rates.min()
-    spans = np.where(spans < 10, spans.round(6), spans.round(5))
+    spans = np.where(spans < 10, spans.round(6), spans.round(5))  # the header has 8 characters
     counts = np.rint(spans[:, None] * rates).astype(int)
     errors = abs(counts / spans[:, None] / rates - 1).max(axis=1)
     records = np.ceil(lengths / counts).max(axis=1, keepdims=True)
@@ -139,7 +147,9 @@ def _entries(
     unit = _ascii(given.replace("µ", "u").replace("μ", "u").replace("°", "deg"))[:8]
     if unit != given:
         warn(f'{path}: units are up to 8 plain characters there, so "{given}" becomes "{unit}".')
-    entries, renamed, steps = [], {}, []
+    entries = []
+    renamed = {}
+    steps = []
     for index, channel in enumerate(stream.spec.channels):
         low, high = float(survey.low[index]), float(survey.high[index])
         # The lowest code is kept free, to stand for a missing value.
@@ -155,7 +165,9 @@ def _entries(
         own = f"flowemg {records} {survey.rows} {quote(name, ' ')[:32]}/"
         if label != channel:
             renamed[channel] = label
-            own += full if len(own + (full := quote(channel, " ():/"))) <= 80 else ""
+            full = quote(channel, " ():/")
+            if len(own + full) <= SIGNAL_FIELDS["transducer"]:
+                own += full
         entries.append(_entry(label, own, unit, *scale, count))
     if renamed:
         warn(
@@ -163,7 +175,9 @@ def _entries(
             f"{listed(renamed.values())}. flowemg restores those that fit the transducer field."
         )
     if steps:
-        finer = "Parquet keeps them exact" + ", and BDF is 256 times finer" * (top < 1 << 16)
+        finer = "Parquet keeps them exact"
+        if top < 1 << 16:
+            finer += ", and BDF is 256 times finer"
         error = f"{max(steps) / 2:.2g} {unit}".strip()
         warn(f'{path}: the values of "{name}" are rounded by up to {error}. {finer}.')
     return entries
@@ -175,10 +189,11 @@ def _ascii(text: str) -> str:
 
 def _short(path: Path, value: float, rounding: str) -> str:
     """A number in 8 characters."""
-    for digits in range(6, -1, -1) if abs(value) < 1e8 else ():
-        text = f"{Decimal(value).quantize(Decimal(10) ** -digits, rounding):f}"
-        if len(text) <= 8:
-            return text
+    if abs(value) < 1e8:
+        for digits in range(6, -1, -1):
+            text = f"{Decimal(value).quantize(Decimal(10) ** -digits, rounding):f}"
+            if len(text) <= 8:
+                return text
     raise FlowemgError(f"{path} cannot hold values as large as {value:g}. Write Parquet or CSV.")
 
 
@@ -199,25 +214,28 @@ def _encoded(
     width: int,
 ) -> Iterator[Array]:
     """The stream's bytes for `step` records at a time, as (record, byte)."""
-    low, high, least, most = (
-        np.array([float(str(entry[f"{scale} {end}imum"])) for entry in entries])
-        for scale in ("physical", "digital")
-        for end in ("min", "max")
+    low, high, min_code, max_code = (
+        np.array([float(str(entry[field])) for entry in entries]) for field in RANGE_FIELDS
     )
-    source, rest = _steady(stream), stream.spec.blank()
+    source = _steady(stream)
+    rest = stream.spec.blank()
     for record in range(0, records, step):
         many = min(step, records - record)
-        values, filled = np.zeros((many * count, len(entries))), 0
+        values = np.zeros((many * count, len(entries)))
+        filled = 0
         while filled < len(values):
             if not len(rest):
-                if (more := next(source, None)) is None:
+                more = next(source, None)
+                if more is None:
                     break
                 rest = more
             taken, rest = np.split(rest, [len(values) - filled])
-            values[filled : (filled := filled + len(taken))] = taken
-        codes = np.rint((values - low) * ((most - least) / (high - low)) + least)
-        codes = np.where(np.isfinite(values), codes.clip(least + 1, most), least)
+            values[filled : filled + len(taken)] = taken
+            filled += len(taken)
+        codes = np.rint((values - low) * ((max_code - min_code) / (high - low)) + min_code)
+        codes = np.where(np.isfinite(values), codes.clip(min_code + 1, max_code), min_code)
         ordered = np.ascontiguousarray(codes.reshape(many, count, -1).swapaxes(1, 2), "<i4")
+        # The first bytes of a little-endian integer are the same number at a smaller width.
         yield ordered.view(np.uint8).reshape(-1, 4)[:, :width].reshape(many, -1)
 
 
@@ -232,10 +250,12 @@ def _annotation_records(
         for row, (time, text) in enumerate(zip(chunk.times, chunk.data, strict=True), 1):
             ends = row < len(chunk) and not chunk.data[row]
             length = f"\x15{chunk.times[row] - time:.9f}" if ends else ""
-            plain = text.translate(dict.fromkeys((0, 0x14, 0x15), " "))
-            found += [(time, f"{time:+.9f}{length}\x14{plain}\x14\0")] if text else []
+            plain = text.translate(dict.fromkeys((0, 0x14, 0x15), " "))  # EDF's own separators
+            if text:
+                found.append((time, f"{time:+.9f}{length}\x14{plain}\x14\0"))
     texts = [text for _, text in sorted(found, key=lambda entry: entry[0])]
-    share, span = math.ceil(len(texts) / records), Decimal(duration)
+    share = math.ceil(len(texts) / records)
+    span = Decimal(duration)
     return [
         f"+{span * n:f}\x14\x14\0{''.join(texts[n * share : (n + 1) * share])}".encode()
         for n in range(records)

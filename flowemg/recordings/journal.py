@@ -46,12 +46,15 @@ def _append(path: Path, batch: Any) -> None:
 def force(path: Path) -> None:
     """Have a file, or a folder's list of names, outlast a power cut."""
     is_folder = path.is_dir()
-    with suppress(*[OSError] * is_folder):  # Windows and some network disks cannot do folders
+    try:
         descriptor = os.open(path, os.O_RDONLY if is_folder else os.O_WRONLY)
         try:
             os.fsync(descriptor)
         finally:
             os.close(descriptor)
+    except OSError:
+        if not is_folder:  # Windows and some network disks cannot do folders
+            raise
 
 
 def _whole_batches(path: Path) -> list[Any]:
@@ -70,7 +73,8 @@ class Journal:
     """Writes one table. What was appended outlasts the process."""
 
     def __init__(self, path: Path, schema: Any) -> None:
-        self.schema, self._path = schema, path
+        self.schema = schema
+        self._path = path
         self._groups = self._bytes = self._rows = self._batches = 0
         self._file = pa.OSFile(str(_beside(path, "part")), "wb")
         self._writer = self._parquet(self._file)
@@ -106,7 +110,8 @@ class Journal:
 
     def _write_tail(self, *writers: Any) -> None:
         with pa.OSFile(str(self._tail)) as file:
-            batches, pieces = pa.ipc.open_stream(file), []
+            batches = pa.ipc.open_stream(file)
+            pieces = []
             # Each column of a batch costs about 300 bytes, however few its rows.
             while some := list(islice(batches, 100)):
                 pieces.append(pa.Table.from_batches(some).combine_chunks())
@@ -116,14 +121,17 @@ class Journal:
 
     def seal(self) -> None:
         """Turn the tail into a row group."""
-        start, tail, alone = self._file.tell(), self._tail, pa.BufferOutputStream()
+        start = self._file.tell()
+        tail = self._tail
+        alone = pa.BufferOutputStream()
         with self._parquet(alone) as twin:  # a group's bytes are the same wherever it lies
             self._write_tail(self._writer, twin)
         size = self._file.tell() - start
         entry = [[start], [size], [alone.getvalue()[len(_MAGIC) + size :].to_pybytes()]]
         # Each copy is on the disk before anything points to it, and before the older one goes.
         os.fsync(self._file.fileno())
-        _append(index := _beside(self._path, "index"), pa.record_batch(entry, _INDEX))
+        index = _beside(self._path, "index")
+        _append(index, pa.record_batch(entry, _INDEX))
         force(index)
         force(index.parent)
         self._groups += 1
@@ -159,14 +167,19 @@ def finished_batches(source: Any) -> Iterator[Any]:
 
 def snapshot(path: Path) -> Batches:
     """The table as it is now, whatever its writer does next. Nothing is written."""
-    index, groups = _beside(path, "index"), None
-    while groups != (latest := _whole_batches(index)):  # a tail may be sealed while it is read
-        groups, tail = latest, _whole_batches(_beside(path, f"{len(latest)}.tail"))
+    index = _beside(path, "index")
+    groups = _whole_batches(index)
+    while True:
+        tail = _whole_batches(_beside(path, f"{len(groups)}.tail"))
+        latest = _whole_batches(index)
+        if latest == groups:  # else the tail was sealed, and perhaps removed, while it was read
+            break
+        groups = latest
     if path.exists():
         return partial(finished_batches, path)
 
     def batches() -> Iterator[Any]:
-        for group in latest:
+        for group in groups:
             start, size, footer = (column[0].as_py() for column in group.columns)
             yield from finished_batches(pa.BufferReader(_MAGIC + _cut(path, start, size) + footer))
         yield from tail

@@ -7,7 +7,8 @@ MAX_FILE_COLUMNS = 2 * MAX_CHANNELS
 """Some exports give each channel a column of times."""
 MAX_LINE_LENGTH = 1_000_000
 MAX_LOADED_BYTES = 8_000_000_000
-MAX_INFLATION, FREE_BYTES = 100, 250_000_000
+MAX_INFLATION = 100
+FREE_BYTES = 250_000_000
 """Content of over FREE_BYTES may be only so many times its file. Signals pack less than tenfold."""
 
 
@@ -21,9 +22,10 @@ def check_width(columns: int) -> None:
 
 def check_inflation(content: float, stored: int) -> None:
     """Refuse `content` bytes that are said to come from a file of `stored` bytes."""
-    if content > (most := max(FREE_BYTES, MAX_INFLATION * stored)):
+    limit = max(FREE_BYTES, MAX_INFLATION * stored)
+    if content > limit:
         raise FlowemgError(
-            f"it would unpack to over {most / 1e6:,.0f} MB, the limit for a file of {stored:,} "
+            f"it would unpack to over {limit / 1e6:,.0f} MB, the limit for a file of {stored:,} "
             "bytes. Unless it is damaged, save it without compression."
         )
 

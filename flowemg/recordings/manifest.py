@@ -64,9 +64,11 @@ def _distinct(names: Iterable[str], reserved: str) -> list[str]:
     """Numbers repeats, also those that differ only in case, which some disks and tools ignore."""
     taken = {reserved: reserved}
     for name in names:
-        free, number = name, 1
+        free = name
+        number = 1
         while free.casefold() in taken:
-            free = f"{name}_{(number := number + 1)}"
+            number += 1
+            free = f"{name}_{number}"
         taken[free.casefold()] = free
     return list(taken.values())[1:]
 

@@ -18,7 +18,10 @@ UNIT = re.compile(
 def time_unit(word: str | None) -> str | None:
     """The key of SECONDS that `word` spells, if any."""
     match = re.fullmatch(r"(milli|micro|nano|[munµμ]|)(s|secs?|seconds?)", (word or "").lower())
-    return match and {"micro": "u", "µ": "u", "μ": "u"}.get(match[1], match[1][:1]) + "s"
+    if not match:
+        return None
+    prefix = "u" if match[1] in ("micro", "µ", "μ") else match[1][:1]
+    return prefix + "s"
 
 
 def label_text(cell: object) -> str:
@@ -34,7 +37,8 @@ def label_text(cell: object) -> str:
 
 def distinct(names: Iterable[str]) -> tuple[str, ...]:
     """The names, with repeats numbered."""
-    repeats, taken = Counter[str](), dict[str, None]()
+    repeats = Counter[str]()
+    taken = dict[str, None]()
     for name in names:
         free = name
         while free in taken:

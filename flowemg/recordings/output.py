@@ -30,6 +30,7 @@ class _AbandonedError(Exception):
 
 def guarded(text: str) -> str:
     """Text that a spreadsheet shows as it is, and never runs as a formula."""
+    # Text such as '=1 gets another apostrophe, since `unguarded` takes one off in reading.
     risky = re.match(r"'*\s*[=+\-@]", text) and not (is_number(text) and text[-1].isdigit())
     return f"'{text}" if risky else text
 
@@ -38,7 +39,8 @@ class _File:
     """The outputs of one clock, gathered into batches."""
 
     def __init__(self, path: Path, specs: Mapping[str, Spec], as_recording: bool) -> None:
-        self.path, self._specs = path, specs
+        self.path = path
+        self._specs = specs
         self._is_csv = path.suffix.lower() == ".csv"
         self._held: dict[str, list[Chunk]] = {name: [] for name in specs}
         self._chunks = self._values = 0
@@ -53,10 +55,12 @@ class _File:
             if spec.classes is not None:
                 fields.append(pa.field(name, pa.string()))
                 continue
-            names = [f"{name}.{channel}" for channel in spec.channels]
-            names = names if len(names) > 1 else [name]
             if as_recording:
                 names = [self._headed(channel, spec.unit) for channel in spec.channels]
+            elif len(spec.channels) > 1:
+                names = [f"{name}.{channel}" for channel in spec.channels]
+            else:
+                names = [name]
             unit = {"unit": spec.unit} if spec.unit else None
             for column in names:
                 fields.append(pa.field(column, pa.float64(), metadata=unit))
@@ -106,7 +110,8 @@ class _File:
         ends = [chunk.times[-1] if chunk else -np.inf for chunk in chunks.values()]
         for name, chunk in chunks.items():
             ready = len(chunk) if final else int(chunk.times.searchsorted(min(ends), "right"))
-            chunks[name], self._held[name] = chunk[:ready], [chunk[ready:]]
+            chunks[name] = chunk[:ready]
+            self._held[name] = [chunk[ready:]]
         self._chunks = self._values = 0
         times = next(iter(chunks.values())).times
         if not all(np.array_equal(chunk.times, times) for chunk in chunks.values()):

@@ -81,7 +81,8 @@ def read(
     default_rate, default_channels, default_dtype: a model's, used with a warning where neither
         the file nor the caller says.
     """
-    file, targets = Path(path), targets or {}
+    file = Path(path)
+    targets = targets or {}
     count = int(channels) if isinstance(channels, int | np.integer) else None
     picks = channels if isinstance(channels, Sequence) else None
     with reading(file):
@@ -99,6 +100,7 @@ def read(
         contents = open_contents(file, hints)
         streams = file_streams(file, contents, rates, stream, picks, labels, targets, unit, columns)
         have = streams["emg"].spec.channels if "emg" in streams else ()
+        # For a raw file the count is that of its columns, some of which may be labels or targets.
         raw = dtype and contents.tables and count == len(contents.tables[0].columns)
         if count not in (None, len(have)) and not raw:
             raise FlowemgError(
@@ -125,6 +127,7 @@ def _recorded(
     run = RecordedRun(folder)
     specs = {name: stream.spec for name, stream in run.sources.items()}
     tables = run.manifest.sources | run.manifest.outputs
+    # The folder or its events stand for the whole run, and one table's file for that table alone.
     meant = [
         name for name, t in tables.items() if path in (folder, folder / EVENTS, folder / t.file)
     ]
@@ -133,8 +136,10 @@ def _recorded(
     signals = [name for name, view in views.items() if view.spec.form == "numbers"]
     if stream is not None:
         chosen = views.pop(find_signal(stream, signals))
-        views["emg"], signals = replace(chosen, spec=chosen.spec.replace(name="emg")), ["emg"]
-    for name in ["emg"] if "emg" in signals else signals[:1]:
+        views["emg"] = replace(chosen, spec=chosen.spec.replace(name="emg"))
+        signals = ["emg"]
+    if signals:
+        name = "emg" if "emg" in signals else signals[0]
         view = views[name] if channels is None else with_channels(views[name], channels)
         if rate and abs(rate - (view.spec.rate or 0)) > RATE_TOLERANCE * rate:
             raise FlowemgError(
