@@ -68,7 +68,7 @@ def write_edf(path: Path, signals: Mapping[str, Stream], events: Mapping[str, Ch
 def _steady(stream: Stream, drifts: list[float] | None = None) -> Iterator[Array]:
     """The rows from time 0 on, with NaN where some are missing. Notes how far times move."""
     rate = stream.spec.regular_rate
-    most = block_rows(len(stream.spec.channels))
+    max_rows = block_rows(len(stream.spec.channels))
     last = -1 / rate
     rows = 0
     for chunk in filter(len, stream.chunks()):
@@ -86,8 +86,8 @@ def _steady(stream: Stream, drifts: list[float] | None = None) -> Iterator[Array
         start = 0
         for row in np.flatnonzero(missing > 0):
             yield chunk.data[start:row]
-            for done in range(0, missing[row], most):
-                yield stream.spec.blank(min(most, missing[row] - done))
+            for done in range(0, missing[row], max_rows):
+                yield stream.spec.blank(min(max_rows, missing[row] - done))
             start = int(row)
         yield chunk.data[start:]
 

@@ -11,7 +11,7 @@ from ...engine.streams import Array
 from ..names import label_text
 from ..table import Column, Table, block_rows
 
-DEEPEST = 12
+MAX_DEPTH = 12
 """How far down groups, cells and structures are followed."""
 
 

@@ -23,9 +23,9 @@ def _limit(size: int) -> None:
             resource.RLIMIT_CPU: 5 + size // 250_000,
             resource.RLIMIT_CORE: 0,
         }
-        for kind, most in limits.items():
+        for kind, limit in limits.items():
             with suppress(ValueError, OSError):  # a lower limit stays
-                resource.setrlimit(kind, (most, most))
+                resource.setrlimit(kind, (limit, limit))
 
 
 def main(path: str) -> None:

@@ -14,7 +14,7 @@ from ...engine.streams import Array
 from ..damage import damaged
 from ..limits import check_inflation
 from ..table import Contents, Hints
-from .array_tree import DEEPEST, Leaf, cell_leaves
+from .array_tree import MAX_DEPTH, Leaf, cell_leaves
 from .named_arrays import find_contents
 
 _SMALL = 4096
@@ -29,9 +29,9 @@ def open_hdf5(path: Path, hints: Hints) -> Contents:
     with needs_extra("formats", "Reading HDF5 or MATLAB v7.3"):
         import h5py
     with damaged("HDF5"), _HeapChecked(path) as raw, h5py.File(raw, "r") as file:
-        walk = _Walk(path.absolute())
-        tree = dict(walk.leaves(file, ""))
-    return find_contents(tree, hints, walk.notes)
+        reader = _Hdf5Reader(path.absolute())
+        tree = dict(reader.leaves(file, ""))
+    return find_contents(tree, hints, reader.notes)
 
 
 class _HeapChecked(io.FileIO):
@@ -77,7 +77,7 @@ class _Stored:
         return block.T if self.reverse else block
 
 
-class _Walk:
+class _Hdf5Reader:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.notes: list[str] = []
@@ -89,7 +89,7 @@ class _Walk:
         import h5py
 
         prefix = f"{name}/" if name else ""
-        if item in self.visited or name.count("/") > DEEPEST or item.attrs.get("MATLAB_empty"):
+        if item in self.visited or name.count("/") > MAX_DEPTH or item.attrs.get("MATLAB_empty"):
             return
         for key in item.attrs:
             if not key.startswith(("MATLAB_", "H5PATH")):

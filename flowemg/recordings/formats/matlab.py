@@ -17,7 +17,7 @@ from ...engine.streams import Array
 from ..damage import damaged
 from ..limits import check_loadable
 from ..table import Contents, Hints
-from .array_tree import DEEPEST, Leaf, cell_leaves
+from .array_tree import MAX_DEPTH, Leaf, cell_leaves
 from .hdf5 import open_hdf5
 from .named_arrays import find_contents
 
@@ -54,15 +54,15 @@ def open_matlab(path: Path, hints: Hints) -> Contents:
             return open_hdf5(path, hints)
         stored = path.stat().st_size
         check_loadable(stored)
-        walk = _Walk(stored, order)
-        tree = dict(walk.variables(memoryview(file.read())))
+        reader = _MatReader(stored, order)
+        tree = dict(reader.variables(memoryview(file.read())))
     notes = []
-    if walk.met_objects:
+    if reader.met_objects:
         notes.append("MATLAB objects, such as tables and strings, cannot be read.")
     return find_contents(tree, hints, notes)
 
 
-class _Walk:
+class _MatReader:
     def __init__(self, stored: int, order: str) -> None:
         self._stored = stored
         self._order = order
@@ -112,7 +112,7 @@ class _Walk:
         """The arrays within a matrix. A variable, which comes with no `name`, states its own."""
         if element[0] != _MATRIX:
             raise ValueError("a variable is no matrix")
-        if not element[1] or (name or "").count("/") > DEEPEST:
+        if not element[1] or (name or "").count("/") > MAX_DEPTH:
             return
         parts = self._elements(element[1])
         flags = int(self._numbers(next(parts))[0])

@@ -1,4 +1,4 @@
-"""Myo data capture: eight signed bytes a row, stamped when their packet of two rows arrived."""
+"""Myo data capture: eight signed bytes a row, timed by the arrival of their packet of two rows."""
 
 import re
 from itertools import pairwise
@@ -14,12 +14,12 @@ _HEADER = r"\W+".join(["timestamp", *_NAMES]) + r"\W*$"
 
 
 def is_myo(start: bytes) -> bool:
-    """Any table may have these headings, so the stamps must also come in pairs."""
+    """Any table may have these headings, so the timestamps must also come in pairs."""
     if not has_line(start, _HEADER):
         return False
     text = decode(start).replace('"', "").replace("\r", "\n")
-    stamps = re.findall(r"^ *(\d{9,})(?:[,;|\t ]+-?\d{1,3}){8}[,;|\t ]*$", text, re.MULTILINE)
-    return 3 * sum(one == other for one, other in pairwise(stamps)) > len(stamps)
+    timestamps = re.findall(r"^ *(\d{9,})(?:[,;|\t ]+-?\d{1,3}){8}[,;|\t ]*$", text, re.MULTILINE)
+    return 3 * sum(one == other for one, other in pairwise(timestamps)) > len(timestamps)
 
 
 def open_myo(path: Path, hints: Hints) -> Contents:

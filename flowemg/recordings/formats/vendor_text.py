@@ -17,7 +17,7 @@ from ...base.files import decode
 from ..limits import check_width
 from ..table import Column, Table
 from ..text.encoding import open_lines
-from ..text.layout import Layout, cell_value, decimal_mark, is_filler, is_number, split
+from ..text.layout import TextLayout, cell_value, decimal_mark, is_filler, is_number, split
 from ..text.tables import first_lines, text_table
 
 
@@ -108,7 +108,7 @@ class Export:
                 "cut short or altered. Export it again."
             )
         check_width(cells)
-        layout = Layout(separator, decimal_mark(rows), skip, cells, [Column("value")] * width)
+        layout = TextLayout(separator, decimal_mark(rows), skip, cells, [Column("value")] * width)
         return text_table(self.path, layout, lines, opener)
 
 

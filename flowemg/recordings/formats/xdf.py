@@ -18,7 +18,7 @@ from ..damage import damaged
 from ..limits import check_loadable
 from ..names import distinct, label_text
 from ..table import Column, Contents, Hints, Table
-from .xdf_chunks import sound_spans
+from .xdf_chunks import valid_spans
 
 _DAMAGED = "this XDF file is cut off or damaged"
 
@@ -32,22 +32,22 @@ def open_xdf(path: Path, hints: Hints) -> Contents:
     for name, stream in zip(names, streams, strict=True):
         info = stream["info"]
         rows = stream["time_series"]
-        stamps = stream["time_stamps"]
+        timestamps = stream["time_stamps"]
         rate = float(_text(info, "nominal_srate") or 0)
         marks = re.search("marker|trigger|event", _text(info, "type"), re.IGNORECASE)
-        if not len(stamps):
+        if not len(timestamps):
             notes.append(f"Left out (an empty stream): {name}.")
         elif isinstance(rows, list) or (not rate and (marks or _is_sparse(stream))):
             labels = [" ".join(map(label_text, row)).strip() for row in rows]
-            events[name] = Chunk(np.array(labels, object), stamps)
+            events[name] = Chunk(np.array(labels, object), timestamps)
         else:
             table = Table.of(
                 rows,
                 _columns(info, rows.shape[1]),
                 rate or None,
                 name=name,
-                start=float(stamps[0]),
-                stamps=stamps - stamps[0],
+                start=float(timestamps[0]),
+                stamps=timestamps - timestamps[0],
                 plain=True,
             )
             signals.append((_likeness(info), table))
@@ -72,7 +72,7 @@ def _load(path: Path) -> tuple[list[Any], str]:
     check_loadable(size)
     with damaged("XDF"), path.open("rb") as file:
         with mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
-            spans = list(sound_spans(content))
+            spans = list(valid_spans(content))
             lost = size - sum(span.stop - span.start for span in spans)
             source = io.BytesIO(b"".join(content[span] for span in spans)) if lost else file
         with _logged_errors() as errors, np.errstate(all="ignore"):

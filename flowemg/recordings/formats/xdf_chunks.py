@@ -1,4 +1,4 @@
-"""Finds the sound chunks of an XDF file, as pyxdf takes their lengths and counts on trust."""
+"""Finds the valid chunks of an XDF file, as pyxdf takes their lengths and counts on trust."""
 
 import mmap
 import re
@@ -11,14 +11,14 @@ _BOUNDARY = bytes.fromhex("43a546dccbf5410fb30ed5467383cbe4")
 _VALUE_BYTES = {b"int8": 1, b"int16": 2, b"int32": 4, b"float32": 4, b"int64": 8, b"double64": 8}
 
 
-def sound_spans(file: mmap.mmap) -> Iterator[slice]:
-    """The stretches of whole chunks. After a faulty one, the next starts at a boundary chunk."""
+def valid_spans(file: mmap.mmap) -> Iterator[slice]:
+    """The spans of whole chunks. After a faulty one, the next starts at a boundary chunk."""
     start = 0
     at = len(b"XDF:")
     layouts = dict[bytes, tuple[int, int | None]]()
     while at < len(file):
         length, body = _count(file, at)
-        if 2 <= length <= len(file) - body and _is_sound(file, body, body + length, layouts):
+        if 2 <= length <= len(file) - body and _is_valid(file, body, body + length, layouts):
             at = body + length
             continue
         yield slice(start, at)
@@ -38,7 +38,7 @@ def _count(file: mmap.mmap, at: int) -> tuple[int, int]:
     return int.from_bytes(file[at + 1 : end], "little"), end
 
 
-def _is_sound(
+def _is_valid(
     file: mmap.mmap, at: int, end: int, layouts: dict[bytes, tuple[int, int | None]]
 ) -> bool:
     """Notes a header's channels and value size in `layouts`, and holds samples against them."""

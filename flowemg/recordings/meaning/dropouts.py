@@ -14,15 +14,15 @@ _MAX_TIME = 1e20
 
 
 class UnusableTimesError(FlowemgError):
-    """The stamps are numbers, but no clock."""
+    """The timestamps are numbers, but no clock."""
 
 
 @dataclass(frozen=True)
 class Timing:
-    """What the stamps say, in their own unit."""
+    """What the timestamps say, in their own unit."""
 
     period: float
-    doubt: float
+    uncertainty: float
     """How far off the period may be, as a fraction of it."""
     gap_rows: Array
     """Each row that comes after a dropout."""
@@ -31,22 +31,23 @@ class Timing:
 
 
 def measure(column: Iterable[Array]) -> Timing:
-    """Fit one slope to all the unbroken stretches of the stamps, in one pass."""
+    """Fit one slope to all the unbroken segments of the timestamps, in one pass."""
     gap_rows, gap_steps = [np.empty(0, np.int64)], [np.empty(0)]
     xx = xy = scatter = count = 0.0  # the sums of a least-squares fit of time (y) on row (x)
-    for first, stamps in _blocks(column):
-        absurd = np.flatnonzero(abs(stamps) > _MAX_TIME)
+    for first, timestamps in _blocks(column):
+        absurd = np.flatnonzero(abs(timestamps) > _MAX_TIME)
         if len(absurd):
             row = absurd[0]
-            raise UnusableTimesError(f"row {first + row + 1:,} has the time {stamps[row]:g}")
-        rows, steps = _dropouts(stamps, first)
+            raise UnusableTimesError(f"row {first + row + 1:,} has the time {timestamps[row]:g}")
+        rows, steps = _dropouts(timestamps, first)
         gap_rows.append(first + rows)
         gap_steps.append(steps)
-        x = np.arange(len(stamps), dtype=np.float64)
-        stretch = np.searchsorted(rows, x, "right")
-        sizes = np.bincount(stretch)
-        # Each stretch is centred on its own means, so a dropout does not tilt the slope.
-        x, y = (v - (np.bincount(stretch, v) / sizes)[stretch] for v in (x, stamps - stamps[0]))
+        x = np.arange(len(timestamps), dtype=np.float64)
+        segment = np.searchsorted(rows, x, "right")
+        sizes = np.bincount(segment)
+        # Each segment is centred on its own means, so a dropout does not tilt the slope.
+        y = timestamps - timestamps[0]
+        x, y = (v - (np.bincount(segment, v) / sizes)[segment] for v in (x, y))
         if x.any():
             xx += float(x @ x)
             xy += float(x @ y)
@@ -58,12 +59,12 @@ def measure(column: Iterable[Array]) -> Timing:
     # The time that one block covers: n evenly spaced rows have a variance of n² / 12.
     span = period * np.sqrt(12 * xx / min(count, _BLOCK))
     missing = np.maximum(1, np.rint(np.concatenate(gap_steps) / period) - 1)
-    doubt = float(4 * np.sqrt(scatter / count) / span)
-    return Timing(period, min(doubt + 1e-9, 0.01), np.concatenate(gap_rows), missing)
+    uncertainty = float(4 * np.sqrt(scatter / count) / span)
+    return Timing(period, min(uncertainty + 1e-9, 0.01), np.concatenate(gap_rows), missing)
 
 
 def _blocks(column: Iterable[Array]) -> Iterator[tuple[int, Array]]:
-    """Long runs of stamps that overlap by one, each with its first row. Blanks are filled in."""
+    """Long blocks of the column that overlap by one, each with its first row. Blanks are filled."""
     first = 0
     held = np.empty(0)
     for part in column:
@@ -74,22 +75,22 @@ def _blocks(column: Iterable[Array]) -> Iterator[tuple[int, Array]]:
     yield from _filled(first, held)
 
 
-def _filled(first: int, stamps: Array) -> Iterator[tuple[int, Array]]:
-    known = np.flatnonzero(np.isfinite(stamps))
+def _filled(first: int, timestamps: Array) -> Iterator[tuple[int, Array]]:
+    known = np.flatnonzero(np.isfinite(timestamps))
     if len(known) < 2:
         return
-    if len(known) == len(stamps):
-        yield first, stamps
+    if len(known) == len(timestamps):
+        yield first, timestamps
     else:
         rows = np.arange(known[0], known[-1] + 1)
-        yield first + int(known[0]), np.interp(rows, known, stamps[known])
+        yield first + int(known[0]), np.interp(rows, known, timestamps[known])
 
 
-def _dropouts(stamps: Array, first: int) -> tuple[Array, Array]:
+def _dropouts(timestamps: Array, first: int) -> tuple[Array, Array]:
     """The rows that follow a dropout, and the time from the row before to each."""
-    steps = np.diff(stamps)
+    steps = np.diff(timestamps)
     rises = int(np.count_nonzero(steps > 0))
-    # Coarse stamps stand still for many rows, so a window is long enough to see them rise.
+    # Coarse timestamps stand still for many rows, so a window is long enough to see them rise.
     window = max(1, min(max(64, 3 * len(steps) // max(rises, 1)), len(steps) // 4))
     windows = steps[: len(steps) // window * window].reshape(-1, window)
     longest = float(np.median(windows.max(axis=1)))
@@ -97,7 +98,7 @@ def _dropouts(stamps: Array, first: int) -> tuple[Array, Array]:
     if len(backwards):
         row = backwards[0]
         raise UnusableTimesError(
-            f"its time goes back from {stamps[row]:.12g} to {stamps[row + 1]:.12g} "
+            f"its time goes back from {timestamps[row]:.12g} to {timestamps[row + 1]:.12g} "
             f"at row {first + row + 2:,}"
         )
     usual = float(np.quantile(steps, 0.5, method="lower"))
@@ -106,7 +107,7 @@ def _dropouts(stamps: Array, first: int) -> tuple[Array, Array]:
         return rows + 1, steps[rows]
     if longest <= 0:
         return np.empty(0, np.int64), np.empty(0)
-    return _lasting_delays(stamps, window, longest)
+    return _lasting_delays(timestamps, window, longest)
 
 
 def _is_exact(steps: Array, usual: float) -> bool:
@@ -122,16 +123,16 @@ def _is_exact(steps: Array, usual: float) -> bool:
     return bool(np.mean(abs(spacing - np.median(spacing)) <= 1) < 0.9)
 
 
-def _lasting_delays(stamps: Array, window: int, longest: float) -> tuple[Array, Array]:
-    """Dropouts among rough stamps. A late stamp is caught up with; a loss delays all that follow.
+def _lasting_delays(timestamps: Array, window: int, longest: float) -> tuple[Array, Array]:
+    """Dropouts among rough timestamps. A late one is caught up with; a loss delays all that follow.
 
     So compare the least delay in the `window` rows after each step with that in those before.
     """
-    steps = np.diff(stamps)
-    lag = min(4 * window, max(1, len(stamps) // 4))
-    spans = stamps[lag:] - stamps[:-lag]
+    steps = np.diff(timestamps)
+    lag = min(4 * window, max(1, len(timestamps) // 4))
+    spans = timestamps[lag:] - timestamps[:-lag]
     period = float(spans[spans <= np.quantile(spans, 0.25) + 2 * longest].mean()) / lag
-    delay = stamps - stamps[0] - period * np.arange(len(stamps))
+    delay = timestamps - timestamps[0] - period * np.arange(len(timestamps))
     min_delay = np.lib.stride_tricks.sliding_window_view(delay, window).min(axis=1)
     shift = min_delay[window:] - min_delay[:-window]
     shift -= np.quantile(shift, 0.5, method="lower")

@@ -13,7 +13,7 @@ from ..damage import reading
 from ..names import SECONDS, distinct, label_text
 from ..table import Column, Table
 from .roles import Roles
-from .timing import Clock, Rates, settle
+from .timing import Rates, TimeAxis, settle
 
 
 def table_streams(
@@ -23,11 +23,11 @@ def table_streams(
     notes = [*table.notes, *roles.notes]
     streams = {}
     if roles.time and not roles.streams:  # events alone need no rate
-        times = partial(_stamps, table, *roles.time)
+        times = partial(_timestamps, table, *roles.time)
     else:
-        clock = settle(path, table, roles, rates)
-        notes = clock.notes + notes
-        times = partial(_ticks, clock)
+        axis = settle(path, table, roles, rates)
+        notes = axis.notes + notes
+        times = partial(_axis_times, axis)
         for role, chosen in roles.streams.items():
             own = name if role == "emg" else role
             columns = list(chosen.values())
@@ -36,8 +36,8 @@ def table_streams(
             if mixed and own == "emg" and not unit:
                 units = listed(dict.fromkeys(c.unit for c in columns if c.unit))
                 warn(f"{path} mixes the units {units}. Choose the signals with --channels.")
-            spec = Spec(clock.rate, distinct(c.name for c in columns), stated, name=own)
-            chunks = partial(_samples, path, table, list(chosen), clock)
+            spec = Spec(axis.rate, distinct(c.name for c in columns), stated, name=own)
+            chunks = partial(_samples, path, table, list(chosen), axis)
             streams[own] = Stream(spec, chunks, notes + mixed)
     if roles.label is not None:
         events = partial(_changes, path, table, roles.label, times)
@@ -72,20 +72,20 @@ def _mixed_units(columns: Sequence[Column]) -> list[str]:
     return [f"In {u}: {listed(c.name for c in columns if c.unit == u)}." for u in units]
 
 
-def _samples(path: Path, table: Table, columns: Sequence[int], clock: Clock) -> Iterator[Chunk]:
+def _samples(path: Path, table: Table, columns: Sequence[int], axis: TimeAxis) -> Iterator[Chunk]:
     row = 0
     with reading(path):
         for block in table.numbers(columns):
             if len(block):
-                yield Chunk(block, clock.times(np.arange(row, row + len(block))))
+                yield Chunk(block, axis.times(np.arange(row, row + len(block))))
             row += len(block)
 
 
-def _ticks(clock: Clock) -> Callable[[Array], Array]:
-    return clock.times
+def _axis_times(axis: TimeAxis) -> Callable[[Array], Array]:
+    return axis.times
 
 
-def _stamps(table: Table, column: int, unit: str | None) -> Callable[[Array], Array]:
+def _timestamps(table: Table, column: int, unit: str | None) -> Callable[[Array], Array]:
     """Looks up the timestamps of rows, which must be asked for in order."""
     blocks = (block[:, 0] for block in table.numbers([column]) if len(block))
     held = next(blocks, np.zeros(1))
@@ -108,12 +108,12 @@ def _stamps(table: Table, column: int, unit: str | None) -> Callable[[Array], Ar
 
 
 def _changes(
-    path: Path, table: Table, column: int, start_clock: Callable[[], Callable[[Array], Array]]
+    path: Path, table: Table, column: int, start_times: Callable[[], Callable[[Array], Array]]
 ) -> Iterator[Chunk]:
     row = 0
     current = None
     with reading(path):
-        times = start_clock()
+        times = start_times()
         for cells in table.cells(column):
             rows, names = [], []
             # A block's first row may be a change too. The slice is for a block with no rows.

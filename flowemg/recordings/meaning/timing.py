@@ -19,7 +19,7 @@ from .roles import Roles
 
 _FROM_TIMES = "comes from the time column"
 _SMOOTHING = 2.0
-"""The seconds over which the jitter of stamps is averaged."""
+"""The seconds over which the jitter of timestamps is averaged."""
 _MAX_DRIFT = 1.4
 """Rows that are further apart than this many periods would soon count as lost."""
 
@@ -41,7 +41,7 @@ class Rates:
 
 
 @dataclass(frozen=True)
-class Clock:
+class TimeAxis:
     """A steady rate, and the places where samples are missing."""
 
     rate: float
@@ -50,19 +50,19 @@ class Clock:
     lost: Array = field(default_factory=lambda: np.zeros(1))
     """Samples missing so far: 0, then the total after each of `gap_rows`."""
     start: float = 0.0
-    stamps: Array | None = None
+    timestamps: Array | None = None
     """Each row's time, where the rows keep to another clock and not to the rate."""
 
     def times(self, rows: Array) -> Array:
-        if self.stamps is not None:
-            return np.asarray(self.start + self.stamps[rows])
+        if self.timestamps is not None:
+            return np.asarray(self.start + self.timestamps[rows])
         if len(self.gap_rows):
             rows = rows + self.lost[np.searchsorted(self.gap_rows, rows, "right")]
         return self.start + rows / self.rate
 
 
-def settle(path: Path, table: Table, roles: Roles, rates: Rates) -> Clock:
-    """The clock of a table's rows."""
+def settle(path: Path, table: Table, roles: Roles, rates: Rates) -> TimeAxis:
+    """The time axis of a table's rows."""
     if table.rate is not None and not _is_rate(table.rate):
         if not rates.given:
             raise FlowemgError(f"it states a rate of {table.rate:g} Hz. Mend that, or pass --rate.")
@@ -71,23 +71,23 @@ def settle(path: Path, table: Table, roles: Roles, rates: Rates) -> Clock:
     if not math.isfinite(table.start):
         raise FlowemgError("its first row has no valid time. Mend it, or export it again.")
     if table.stamps is not None and len(table.stamps) > 1:
-        clock = _stamped(path, table, table.stamps, rates.given)
+        axis = _timestamped(path, table, table.stamps, rates.given)
     else:
-        clock = replace(_steady(path, table, roles, rates), start=table.start)
-    if not _is_rate(clock.rate):
+        axis = replace(_steady(path, table, roles, rates), start=table.start)
+    if not _is_rate(axis.rate):
         raise FlowemgError(
-            f"a rate of {clock.rate:g} Hz is outside the limits, {1 / MAX_RATE:g} to "
+            f"a rate of {axis.rate:g} Hz is outside the limits, {1 / MAX_RATE:g} to "
             f"{MAX_RATE:,} Hz. Give the true one with --rate."
         )
-    return clock
+    return axis
 
 
 def _is_rate(rate: float) -> bool:
     return 1 / MAX_RATE <= rate <= MAX_RATE
 
 
-def _stamped(path: Path, table: Table, stamps: Array, rate: float | None) -> Clock:
-    """Follows the stamps without their jitter, so that a file's streams stay in step."""
+def _timestamped(path: Path, table: Table, timestamps: Array, rate: float | None) -> TimeAxis:
+    """Follows the timestamps without their jitter, so that a file's streams stay in step."""
     place = f'{path}, stream "{table.name}"'
     stated = rate or table.rate
     notes = []
@@ -95,48 +95,49 @@ def _stamped(path: Path, table: Table, stamps: Array, rate: float | None) -> Clo
         origin = "was given" if rate else "is stated"
         notes.append(f"The rate, {stated:g} Hz, {origin}.")
     try:
-        if not np.isfinite(stamps).all():
+        if not np.isfinite(timestamps).all():
             raise UnusableTimesError("some times are no numbers")
-        timing = measure([stamps])
+        timing = measure([timestamps])
     except UnusableTimesError as error:
         if not stated:
             raise FlowemgError(f'in "{table.name}", {error}. Pass --rate to do without.') from None
         warn(f"{place}: {error}, so its timestamps are not used, and it may be out of step.")
-        return Clock(stated, notes, start=table.start)
-    measured = _roundest(1 / timing.period, timing.doubt)
+        return TimeAxis(stated, notes, start=table.start)
+    measured = _roundest(1 / timing.period, timing.uncertainty)
     far = bool(stated and not 1 / _MAX_DRIFT < stated / measured < _MAX_DRIFT)
     if stated and _differ(stated, measured):
         used = "theirs" if far and not rate else f"{stated:g} Hz"
         warn(f"{place}: its timestamps give {measured:.5g} Hz, not {stated:g} Hz; {used} is used.")
         notes.append(f"The timestamps give {measured:.5g} Hz.")
     if rate and far:
-        return Clock(rate, notes, start=table.start)
+        return TimeAxis(rate, notes, start=table.start)
     if far or not stated:
         stated = measured
         notes = [f"The rate, {measured:g} Hz, comes from the timestamps."]
-    return Clock(stated, notes, start=table.start, stamps=_smoothed(stamps, timing, stated))
+    smoothed = _smoothed(timestamps, timing, stated)
+    return TimeAxis(stated, notes, start=table.start, timestamps=smoothed)
 
 
-def _smoothed(stamps: Array, timing: Timing, rate: float) -> Array:
-    """A line through the mean of every few seconds of each unbroken stretch."""
+def _smoothed(timestamps: Array, timing: Timing, rate: float) -> Array:
+    """A line through the mean of every few seconds of each unbroken segment."""
     # A delay that builds up over many rows is a wandering clock; a dropout comes in one step.
-    sudden = np.diff(stamps)[timing.gap_rows - 1] > (1 + timing.gap_sizes / 2) * timing.period
-    stretches = []
+    sudden = np.diff(timestamps)[timing.gap_rows - 1] > (1 + timing.gap_sizes / 2) * timing.period
+    segments = []
     earliest = -math.inf
-    for stretch in np.split(stamps, timing.gap_rows[sudden]):
-        rows = np.arange(len(stretch))
-        delay = stretch - rows * timing.period
+    for segment in np.split(timestamps, timing.gap_rows[sudden]):
+        rows = np.arange(len(segment))
+        delay = segment - rows * timing.period
         parts = np.array_split(rows, max(1, int(len(rows) / max(_SMOOTHING * rate, 100))))
         knots = [part.mean() for part in parts], [delay[part].mean() for part in parts]
         line = rows * timing.period + np.interp(rows, *knots)
-        # Within a stretch times must rise, and no step may be long enough to read as a loss.
+        # Within a segment times must rise, and no step may be long enough to read as a loss.
         steps = np.clip(np.diff(line), 0.5 / rate, _MAX_DRIFT / rate)
-        stretches.append(max(earliest, line[0]) + np.r_[0, np.cumsum(steps)])
-        earliest = stretches[-1][-1] + timing.period
-    return np.concatenate(stretches)
+        segments.append(max(earliest, line[0]) + np.r_[0, np.cumsum(steps)])
+        earliest = segments[-1][-1] + timing.period
+    return np.concatenate(segments)
 
 
-def _steady(path: Path, table: Table, roles: Roles, rates: Rates) -> Clock:
+def _steady(path: Path, table: Table, roles: Roles, rates: Rates) -> TimeAxis:
     """Rows on an even grid, with the dropouts that a time column or a counter shows."""
     timing = None
     measured = None
@@ -149,7 +150,7 @@ def _steady(path: Path, table: Table, roles: Roles, rates: Rates) -> Clock:
             if not unit:
                 expected = rates.given or table.rate or rates.expected
                 unit = guessed_unit = _likely_unit(timing.period, expected)
-            measured = _roundest(1 / (timing.period * SECONDS[unit]), timing.doubt)
+            measured = _roundest(1 / (timing.period * SECONDS[unit]), timing.uncertainty)
     rate, origin = _chosen_rate(path, rates, table.rate, measured)
     notes = [f"The rate, {rate:g} Hz, {origin}."]
     if guessed_unit:
@@ -161,11 +162,11 @@ def _steady(path: Path, table: Table, roles: Roles, rates: Rates) -> Clock:
             )
     timing = timing or _counted(table, roles.counters)
     if not timing:
-        return Clock(rate, notes)
+        return TimeAxis(rate, notes)
     lost = np.r_[0, np.cumsum(timing.gap_sizes)]
     if lost[-1]:
         notes.append(f"Dropouts: {len(lost) - 1:,}, with {lost[-1]:,.0f} samples missing.")
-    return Clock(rate, notes, timing.gap_rows, lost)
+    return TimeAxis(rate, notes, timing.gap_rows, lost)
 
 
 def _chosen_rate(
@@ -226,10 +227,10 @@ def _likely_unit(period: float, expected: float | None) -> str:
     return next((u for u, rate in rates.items() if rate > (4.9 if u == "s" else 19)), "s")
 
 
-def _roundest(rate: float, doubt: float) -> float:
-    """The most likely nominal rate among those that the stamps allow."""
+def _roundest(rate: float, uncertainty: float) -> float:
+    """The most likely nominal rate among those that the timestamps allow."""
     two: float = 2.0 ** round(math.log2(rate))
     for candidate in (round(rate, -2), two, *(round(rate, digits) for digits in range(-1, 7))):
-        if abs(candidate - rate) <= doubt * rate:
+        if abs(candidate - rate) <= uncertainty * rate:
             return candidate
     return rate

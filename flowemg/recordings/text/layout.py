@@ -25,7 +25,7 @@ _SAMPLE = 12
 
 
 @dataclass(frozen=True)
-class Layout:
+class TextLayout:
     """All that it takes to read the rows of a text table."""
 
     separator: str
@@ -71,7 +71,7 @@ def is_filler(line: str, separator: str) -> bool:
     return not rest or _COMMENT.match(line) is not None
 
 
-def sniff(lines: Sequence[str], separator: str = "") -> Layout:
+def sniff(lines: Sequence[str], separator: str = "") -> TextLayout:
     """The layout of the table that starts with `lines`. The last of them show what a row is."""
     filled = (line for line in reversed(lines) if line.strip(',;|" \t'))
     last = list(islice((line for line in filled if not is_filler(line, ",")), _SAMPLE))
@@ -113,7 +113,7 @@ def sniff(lines: Sequence[str], separator: str = "") -> Layout:
     maybe_decimal_commas = separator == "," and width == 2 and not decimal
     min_headings = 1 if maybe_decimal_commas else 2
     misfit = headings > width or (not names and headings >= min_headings)
-    return Layout(separator, decimal, skip, count, columns, _stated_rate(lines[:skip]), misfit)
+    return TextLayout(separator, decimal, skip, count, columns, _stated_rate(lines[:skip]), misfit)
 
 
 def unguarded(text: str) -> str:

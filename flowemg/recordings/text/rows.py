@@ -15,7 +15,7 @@ import pyarrow.csv
 
 from ...base.errors import FlowemgError
 from ...engine.streams import Array
-from .layout import MISSING, Layout, cell_value, is_filler, is_number, split, unguarded
+from .layout import MISSING, TextLayout, cell_value, is_filler, is_number, split, unguarded
 
 Opener = Callable[[Path], AbstractContextManager[TextIO]]
 
@@ -64,7 +64,7 @@ class Rows:
     """Passes over the columns of a text whose layout is known."""
 
     def __init__(
-        self, path: Path, layout: Layout, opener: Opener, say: Callable[[str], None]
+        self, path: Path, layout: TextLayout, opener: Opener, say: Callable[[str], None]
     ) -> None:
         self._path = path
         self._layout = layout

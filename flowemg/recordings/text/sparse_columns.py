@@ -74,8 +74,8 @@ def _slower(
     clock = table.columns[time[0]] if time else Column("time", "s")
     start = at[0] / (table.rate or 1)
     if time:
-        stamps = next(table.numbers(time))[:, 0]
-        start = (stamps[at[0]] - stamps[0]) * SECONDS[stated_time_unit(clock) or "s"]
+        timestamps = next(table.numbers(time))[:, 0]
+        start = (timestamps[at[0]] - timestamps[0]) * SECONDS[stated_time_unit(clock) or "s"]
     return Table(
         [clock, *(table.columns[index] for index in group)],
         numbers,

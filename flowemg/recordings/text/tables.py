@@ -11,7 +11,7 @@ from ..table import Contents, Hints, Table
 from .clock_times import with_clock
 from .counters import with_counters_unwrapped
 from .encoding import open_lines
-from .layout import Layout, cell_value, is_filler, sniff, split
+from .layout import TextLayout, cell_value, is_filler, sniff, split
 from .rows import Opener, Rows
 from .sparse_columns import split_by_rate
 
@@ -48,7 +48,7 @@ def text_tables(path: Path, opener: Opener = open_lines, separator: str = "") ->
 
 
 def text_table(
-    path: Path, layout: Layout, lines: Sequence[str], opener: Opener = open_lines
+    path: Path, layout: TextLayout, lines: Sequence[str], opener: Opener = open_lines
 ) -> Table:
     """The table in a file whose layout is known, and which starts with `lines`."""
     rows = Rows(path, layout, opener, _warner(path))
@@ -62,7 +62,7 @@ def text_table(
     return with_counters_unwrapped(table)
 
 
-def _first_rows(layout: Layout, lines: Sequence[str], count: int) -> list[list[str]]:
+def _first_rows(layout: TextLayout, lines: Sequence[str], count: int) -> list[list[str]]:
     body = (line for line in lines[layout.skip :] if not is_filler(line, layout.separator))
     rows = (split(line, layout.separator) for line in body)
     width = len(layout.columns)
