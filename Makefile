@@ -13,6 +13,7 @@ test: .venv/tests
 lint: .venv/tests
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports --no-cache --no-logo
 	$(BIN)/mypy --strict flowemg nodes
 
 # Compiled code cannot be traced, so the kernels' tests run again as plain Python.

@@ -1,7 +1,4 @@
-"""The public API: all that `import flowemg` offers, and all that nodes build on."""
-
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+"""All that nodes build on. With `sweep`, which builds on nodes, this is the public API."""
 
 from .base.clock import now
 from .base.errors import FlowemgError, FlowemgWarning, needs_extra, suggest, warn
@@ -25,17 +22,6 @@ from .runtime.devices import Device, Link, Packet, Span, UnavailableError
 from .runtime.run import Run
 from .runtime.runner import Runner
 from .storage.local_nodes import local_nodes
-
-if TYPE_CHECKING:
-    from .analysis.sweeps import sweep
-else:
-
-    def __getattr__(name: str) -> Any:
-        # Sweeps use nodes, and nodes use this module.
-        if name == "sweep":
-            return import_module(".analysis.sweeps", __package__).sweep
-        raise AttributeError(name)
-
 
 __all__ = [
     "NO_LABEL",
@@ -81,7 +67,6 @@ __all__ = [
     "read",
     "seconds",
     "suggest",
-    "sweep",
     "train",
     "warn",
 ]

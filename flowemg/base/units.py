@@ -6,6 +6,9 @@ import re
 from .errors import FlowemgError
 
 # Possessive quantifiers (++, *+), so that a long run of digits cannot make it backtrack.
+RATE_TOLERANCE = 0.01
+"""Rates measured from timestamps differ from nominal ones by less; 2000 and 2048 Hz by more."""
+
 _QUANTITY = re.compile(r"([+-]?(?:\d++\.?\d*+|\.\d++)(?:e[+-]?\d++)?)\s*+([^\d\s.,]*+)")
 _PER_SECOND = {"us": 1e6, "ms": 1e3, "s": 1, "sec": 1, "min": 1 / 60, "h": 1 / 3600}
 _HERTZ = {"": 1.0, "hz": 1.0, "khz": 1e3}

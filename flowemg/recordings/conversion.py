@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from ..base.errors import FlowemgError, listed, warn
+from ..base.units import RATE_TOLERANCE
 from ..engine.streams import SAME_TIME, Chunk, Spec, Stream
-from ..runtime.binding import RATE_TOLERANCE
 from .edf_output import write_edf
 from .formats.events import EVENT_COLUMNS, events_beside, events_path
 from .output import OutputWriter

@@ -9,9 +9,8 @@ from typing import Any
 import numpy as np
 
 from ..base.errors import FlowemgError, listed
-from ..base.units import hertz
+from ..base.units import RATE_TOLERANCE, hertz
 from ..engine.streams import Event, Stream
-from ..runtime.binding import RATE_TOLERANCE
 from .damage import reading
 from .formats import open_contents
 from .manifest import EVENTS

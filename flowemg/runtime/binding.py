@@ -3,14 +3,12 @@
 from collections.abc import Collection, Mapping, Sequence
 
 from ..base.errors import FlowemgError, listed, suggest, warn
-from ..base.units import hertz, unit_factor
+from ..base.units import RATE_TOLERANCE, hertz, unit_factor
 from ..engine.dag import Dag
 from ..engine.node import Source
 from ..engine.streams import Spec, Stream, numbered
 from .devices import Device
 
-RATE_TOLERANCE = 0.01
-"""Rates measured from timestamps differ from nominal ones by less; 2000 and 2048 Hz by more."""
 USUAL_SPEC = Spec.of(2048, 8)
 """What stands in for a source of which nothing is known yet."""
 

@@ -27,10 +27,10 @@ class Deduplicate:
         self._rows = 0  # in `_rising`
         self._newest = -math.inf
         self._were_valid = True
-        self.lapses = 0
+        self.clock_faults = 0
         """How often the timestamps turned invalid."""
 
-    def mended(self, packet: Packet) -> Packet:
+    def filtered(self, packet: Packet) -> Packet:
         timestamps = packet.stamps
         if timestamps is None:
             return packet
@@ -61,7 +61,7 @@ class Deduplicate:
         valid = np.abs(timestamps) < MAX_TIMESTAMP
         all_valid = bool(valid.all())
         if self._were_valid and not all_valid:
-            self.lapses += 1
+            self.clock_faults += 1
         self._were_valid = all_valid
         arrivals = packet.arrived - packet.correction - self._period * np.arange(len(packet.data))
         return np.where(valid, timestamps, arrivals[::-1])

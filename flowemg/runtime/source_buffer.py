@@ -61,12 +61,12 @@ class SourceBuffer:
     def timed(self, packet: Packet) -> list[Event]:
         """The rows that can be given times now, and notes of what was wrong with them."""
         packet = self._copied(packet)
-        fresh = self._deduplicate.mended(packet)
+        fresh = self._deduplicate.filtered(packet)
         events: list[Event] = [*self.dejitter.stamp(fresh)] if len(fresh.data) else []
         if repeated := len(packet.data) - len(fresh.data):
             self.status.repeated += repeated
             events.append(Note(packet.arrived, "repeat", repeated))
-        jumps = self.dejitter.jumps + self._deduplicate.lapses
+        jumps = self.dejitter.jumps + self._deduplicate.clock_faults
         if jumps > self.status.clock_jumps:
             self.status.clock_jumps = jumps
             events.append(Note(packet.arrived, "jump"))

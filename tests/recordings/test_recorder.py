@@ -137,7 +137,7 @@ def test_replay_gives_the_live_outputs_across_stalls_and_late_devices(folder):
     emg, events = (pd.read_parquet(folder / f"{name}.parquet") for name in ("emg", "events"))
     assert emg.ch1.tolist() == [n for n in range(len(emg) + 400) if not 300 <= n < 700]
     assert {"stall", "correction"} <= set(events.note)
-    assert set(events.kind) == {"rows", "gap", "watermark", "note"}
+    assert set(events.kind) == {"rows", "gap", "note"}
     assert pd.read_parquet(folder / "cues.parquet").label[1] == "cue 1"
     shown = json.loads(cli("inspect", folder, "--json"))
     assert shown["finished"]

@@ -12,9 +12,11 @@ RATE = 100
 
 
 def passed(rows, stamps, size, rate=RATE):
-    mender = Deduplicate(rate)
+    deduplicate = Deduplicate(rate)
     packets = [
-        mender.mended(Packet(rows[at : at + size], stamps=stamps[at : at + size], arrived=50.0))
+        deduplicate.filtered(
+            Packet(rows[at : at + size], stamps=stamps[at : at + size], arrived=50.0)
+        )
         for at in range(0, len(rows), size)
     ]
     return np.concatenate([p.data for p in packets]), np.concatenate([p.stamps for p in packets])

@@ -9,8 +9,7 @@ from pathlib import Path
 
 from ...base.errors import FlowemgError, listed, warn
 from ...base.files import read_text
-from ...base.units import unit_factor
-from ...runtime.binding import RATE_TOLERANCE
+from ...base.units import RATE_TOLERANCE, unit_factor
 from ..table import Contents, Hints, Table
 from .edf import open_edf
 from .events import as_events

@@ -10,8 +10,8 @@ import numpy as np
 
 from ...base.errors import FlowemgError, warn
 from ...base.limits import MAX_RATE
+from ...base.units import RATE_TOLERANCE
 from ...engine.streams import Array
-from ...runtime.binding import RATE_TOLERANCE
 from ..names import SECONDS
 from ..table import Table
 from .dropouts import Timing, UnusableTimesError, measure
