@@ -140,3 +140,39 @@ def test_a_recording_is_read_once_for_all_its_cycles():
 def test_an_absurd_number_of_blocks_is_refused(count):
     with pytest.raises(FlowemgError, match="2 to 1000"):
         cued().blocks(count)
+
+
+def test_an_adaptive_model_is_evaluated_as_it_runs_across_a_gap():
+    drifting = np.random.default_rng(0).normal(size=(20_000, 2))
+    drifting[:, 0] *= 1 + np.linspace(0, 3, len(drifting)).clip(0, 2)
+    drifting[15_000:15_100] = np.nan
+    data = Dataset.from_arrays(
+        [noise(1), noise(2, [4, 1]), drifting],
+        rate=1000,
+        labels=["rest", "open", "rest"],
+        fields={"session": [1, 1, 2]},
+    )
+    graph = Graph(FRONT >> AdaptiveLda(memory="500 ms", name="g"))
+    scored = flowemg.evaluate(graph, data, Split(test={"session": ["2"]})).predictions["g"]
+    run = flowemg.train(graph, data.where(session=1)).without_safety().runner().push(drifting)["g"]
+    assert np.concatenate([p.predicted for p in scored]).tolist() == run.data.tolist()
+    assert np.mean(run.data[-100:] == "rest") > 0.6  # unadapted, it would say "open"
+
+
+def test_inner_folds_share_no_sample_across_unlabelled_rows():
+    closest = []
+
+    class Spy(Node):
+        target: str = "label"
+        target_params = ("target",)
+
+        def fit(self, training):
+            times = np.concatenate([trial.times for trial in training.trials])
+            for fit, check in training.folds():
+                closest.append(np.abs(times[fit][:, None] - times[check]).min())
+            return {}
+
+    labels = np.repeat(np.array(["a", None, "b", None] * 2, object), [2000, 60] * 4)
+    data = Dataset.from_arrays([np.sin(np.arange(len(labels)))], rate=1000, labels=[labels])
+    flowemg.train(Graph(Input() >> Window(250, hop=25) >> Features(["mav"]) >> Spy()), data)
+    assert len(closest) == 3 and 0.25 <= min(closest) < 0.35

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 import flowemg
 from flowemg import REJECTED, Chunk, FlowemgError, FlowemgWarning, Graph, Spec
 from flowemg.engine.streams import Note, gather
-from flowemg.nodes import Concatenate, Features, Input, Lda, Ridge, SerialOut, Window
+from flowemg.nodes import Concatenate, Features, Input, Lda, Quality, Ridge, SerialOut, Window
 
 RATE = 1000
 GAINS = {"rest": [1, 1, 1], "close": [9, 2, 4]}
@@ -230,3 +230,50 @@ def test_an_actuator_with_no_command_for_its_safe_value_is_refused():
     model = trained(Graph(level() >> Lda() >> SerialOut("none", commands={"close": "C"})))
     with pytest.raises(FlowemgError, match='"rest" has no command'):
         model.runner()
+
+
+def test_training_anew_forgets_what_was_dead_in_the_old_data():
+    old = trained(gains={"rest": [1, 0, 1], "close": [9, 0, 4]})
+    assert old.nodes["emg"].may_be_dead == []
+    assert decisions(old, noise(2, [9, 0, 4]))[1].safe == {}
+    safe = decisions(trained(old), noise(2, [9, 0, 4]))[1].safe
+    assert safe == {"gesture": '"emg" is flat on ch2'}
+
+
+def test_an_updated_model_goes_on_excusing_a_channel():
+    old = trained(gains={"rest": [1, 0, 1], "close": [9, 0, 4]})
+    data = flowemg.Dataset.from_arrays([noise(1)], rate=RATE, labels=["close"])
+    model = flowemg.train(Graph(level() >> Lda(name="gesture")), data, start=old)
+    assert decisions(model, noise(2, [9, 0, 4]))[1].safe == {}
+
+
+def test_training_anew_says_which_channels_an_older_model_leaves_unwatched():
+    with pytest.warns(FlowemgWarning, match='"emg" still does not watch ch2'):
+        trained(MODEL.with_params({"emg.may_be_dead": ["ch2"]}))
+
+
+@pytest.mark.parametrize("step", [1, 0.0049, 256])
+@pytest.mark.parametrize(
+    ("levels", "verdict"), [((-1, 0), "good"), ((0, 3), "good"), ((-128, 127), "clipped")]
+)
+def test_the_fail_safe_and_the_quality_node_agree_on_clipping(step, levels, verdict):
+    samples = np.round(noise(2))
+    samples[:, 1] = np.random.default_rng(0).choice(levels, len(samples))
+    runner = Graph(Input(name="emg") >> Quality()).runner(RATE, 3)
+    words = runner.push(samples * step)["quality"].data
+    assert ("ch2 clipped" in words[-1]) == (verdict == "clipped")
+    assert runner.counts["emg"].clipped == (["ch2"] if verdict == "clipped" else [])
+
+
+@pytest.mark.parametrize("sizes", [[], [100] * 29])
+def test_rows_that_a_node_leaves_out_are_overdue_in_any_chunking(sizes):
+    class Pausing(flowemg.Node):
+        def process(self, chunk):
+            kept = (chunk.times < 0.9995) | (chunk.times > 2)
+            return Chunk(np.full(len(chunk), "go", object), chunk.times)[kept]
+
+        def setup(self, spec):
+            return spec.labels(["rest", "go"])
+
+    graph = Graph(Input(rate=RATE, channels=3) >> Pausing(name="gesture"))
+    assert resting(decisions(graph, noise(3), sizes)[0]) == pytest.approx([1.3])

@@ -7,6 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from flowemg import Chunk, FlowemgError, Graph, Node, Spec
+from flowemg.engine.executor import Executor
+from flowemg.engine.plan import Plan
+from flowemg.engine.streams import Edge, Note, Watermark
 from flowemg.nodes import Features, Gain, Highpass, Input, Window
 
 RAMP = np.arange(1000.0)
@@ -190,3 +193,97 @@ def test_a_named_output_is_computed_only_if_read():
 def test_a_bad_push_is_explained(samples, times, said):
     with pytest.raises(FlowemgError, match=said):
         Graph(Input(name="emg") >> Gain(2)).runner(100, 2).push(samples, times)
+
+
+def test_a_side_input_expires_by_time_in_any_chunking():
+    keep = np.r_[0:20, 50:100]
+    runner, results = joined(Spec.of(100, 1)), []
+    for step in range(100):
+        rows = keep[keep == step]
+        results.append(
+            runner.push({"a": RAMP[10 * step :][:10], "b": RAMP[rows]}, {"b": rows / 100})
+        )
+    other = stacked([*results, runner.finish()], "beside")[0][:, 1]
+    assert np.flatnonzero(np.isnan(other)).tolist() == list(range(200, 500))
+    assert runner.late == {"beside": 0}
+
+
+def test_a_side_input_that_has_ended_is_not_held_for_ever():
+    runner = joined(Spec.of(100, 1))
+    out = stacked([runner.push({"a": RAMP, "b": RAMP[:20]}), runner.finish()], "beside")[0]
+    assert np.flatnonzero(~np.isnan(out[:, 1])).tolist() == list(range(200))
+
+
+def test_a_side_input_whose_rows_are_a_little_late_does_not_expire():
+    times = np.arange(101) / 100 + (np.arange(101) % 5 == 1) * 0.004
+    out = joined(Spec.of(100, 1)).push({"a": RAMP, "b": RAMP[:101]}, {"b": times})["beside"]
+    assert out.data[:, 1].tolist() == (np.searchsorted(times, RAMP / 1000 + 1e-9) - 1).tolist()
+
+
+@pytest.mark.parametrize("kept", [np.r_[0:100, 120:1000], np.r_[0:1000]])
+def test_rows_that_are_bridged_or_held_up_take_the_values_of_their_own_times(kept):
+    runner, rows = joined(Spec.of(1000, 1)), Chunk(RAMP[:, None], RAMP / 1000)
+    cycles = [
+        {"a": [rows[:100]], "b": [rows[:100]]},
+        # An old recording has a watermark for a stalled source, which the burst then disproves.
+        {"a": [Note(0.5, "stall"), Watermark(0.5)], "b": [rows[100:500]]},
+        {"b": [rows[500:]]},
+        {"a": [rows[kept[100:]]]},
+    ]
+    assert stacked([*map(runner.feed, cycles)], "beside")[0][:, 1].tolist() == RAMP.tolist()
+
+
+def test_the_executor_refuses_a_row_from_before_a_watermark():
+    plan = Plan.of(Graph(Input() >> Gain(2)), {"input": Spec.of(10, 1)})
+    edge = Edge([Chunk(np.ones((1, 1)), np.array([1.0]))], watermark=2.0)
+    executor = Executor(plan, {"input": edge}, ["gain"])
+    executor.run()
+    with pytest.raises(AssertionError, match="before its watermark"):
+        executor.run()
+
+
+@pytest.mark.parametrize(
+    ("imu", "times"),
+    [(np.zeros((5, 2)), None), (np.zeros((2, 3)), [2, 1]), (np.zeros((200, 3)), RAMP[:200])],
+)
+def test_a_refused_push_changes_nothing(imu, times):
+    graph = Graph(Input(name="emg") >> Window(100), Input(name="imu"))
+    runner = graph.runner(sources={"emg": Spec.of(1000, 1), "imu": Spec.of(100, 3)})
+    runner.push({"emg": RAMP[:50]})
+    for _ in range(2):
+        with pytest.raises(FlowemgError, match='node "imu"'):
+            runner.push({"emg": RAMP[50:100], "imu": imu}, {"imu": times})
+    window = runner.push({"emg": RAMP[50:100]})["window"]
+    assert (window.data.ravel().tolist(), window.times.tolist()) == (RAMP[:100].tolist(), [0.099])
+    assert [counts.samples for counts in runner.counts.values()] == [100, 0]
+
+
+def test_rows_that_a_node_failed_on_are_a_gap_for_a_caller_that_goes_on():
+    class Picky(Node):
+        def process(self, chunk):
+            if chunk.data[0, 0] == 50:
+                raise ValueError("not these")
+            return chunk
+
+    runner = Graph(Input() >> Picky() >> Window(100)).runner(1000, 1)
+    runner.push(RAMP[:50])
+    with pytest.raises(FlowemgError, match="not these"):
+        runner.push(RAMP[50:100])
+    assert runner.push(RAMP[100:200])["window"].data.ravel().tolist() == RAMP[100:200].tolist()
+    assert runner.counts["input"].gaps == 1
+
+
+def test_pushing_may_go_on_after_finish():
+    runner = joined(Spec.of(1000, 1))
+    results = [runner.push({"a": RAMP[:500], "b": RAMP[:500]}), runner.finish()]
+    results.append(runner.push({"a": RAMP[500:], "b": RAMP[500:]}))
+    assert stacked(results, "beside")[0][:, 3].tolist() == RAMP.tolist()
+
+
+def test_a_subclass_of_a_built_in_node_is_not_taken_on_trust():
+    class Sloppy(Gain):
+        def process(self, chunk):
+            return Chunk(chunk.data[:, :1], chunk.times)
+
+    with pytest.raises(FlowemgError, match="it gave data of the shape"):
+        Graph(Input() >> Sloppy(2)).runner(10, 2)

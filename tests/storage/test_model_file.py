@@ -1,6 +1,7 @@
 import io
 import json
 import pickle
+import warnings
 import zipfile
 
 import numpy as np
@@ -122,3 +123,42 @@ def test_numbered_channels_in_another_order_are_not_taken_in_silence():
     model = flowemg.train(Graph(Input() >> Window(50) >> Features(["mav"]) >> Lda()), data)
     with pytest.warns(FlowemgWarning, match="ch2, ch1 are taken, in order, for ch1, ch2"):
         model.runner(channels=["ch2", "ch1"])
+
+
+def test_a_source_of_labels_keeps_its_rate(tmp_path):
+    labels = flowemg.Stream.of(flowemg.Spec(20.0, classes=("a", "b")), ["a", "a", "b"] * 30)
+    graph = flowemg.Graph(flowemg.nodes.Input(name="emg") >> flowemg.nodes.Vote("250 ms"))
+    model = flowemg.train(graph, flowemg.Dataset.from_arrays([{"emg": labels}]))
+    model.save(tmp_path / "m.flowemg")
+    before, after = (
+        each.runner().push(labels.read().data)["vote"]
+        for each in (model, flowemg.load(tmp_path / "m.flowemg"))
+    )
+    assert (after.data.tolist(), after.times.tolist()) == (
+        before.data.tolist(),
+        before.times.tolist(),
+    )
+
+
+@pytest.mark.parametrize("reloaded", [False, True])
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda nodes: setattr(nodes["band"], "low", "90 Hz"),
+        lambda nodes: nodes["features"].names.reverse(),
+    ],
+)
+def test_a_parameter_that_is_changed_in_place_after_training_is_warned_of(
+    tmp_path, change, reloaded
+):
+    holds = [np.random.default_rng(0).normal(size=(2000, 2)) * gain for gain in (1, 3)]
+    data = flowemg.Dataset.from_arrays(holds, rate=1000, labels=["rest", "fist"])
+    model, path = flowemg.train(flowemg.load("time_domain"), data), tmp_path / "m.flowemg"
+    with warnings.catch_warnings(action="error"):
+        model.with_params({"emg.max_gap": "50 ms"}).save(path)
+    if reloaded:
+        model = flowemg.load(path)
+    change(model.nodes)
+    for use in (model.runner, model.with_params({}).runner, lambda: model.save(path)):
+        with pytest.warns(flowemg.FlowemgWarning, match="may no longer hold"):
+            use()
