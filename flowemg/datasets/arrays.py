@@ -21,11 +21,15 @@ def trials_of(
     channels: Sequence[str] | None,
     unit: str | None,
 ) -> list[Trial]:
-    if isinstance(signals, Mapping) or getattr(signals, "ndim", 3) == 2 or not len(signals):
+    is_list = isinstance(signals, Sized) and not isinstance(signals, str | Mapping)
+    is_one_trial = getattr(signals, "ndim", None) == 2
+    if not is_list or is_one_trial or not len(signals):
         raise FlowemgError("signals must be a list with a (time, channel) array per trial.")
     if SIGNAL in targets:
         raise FlowemgError(f'"{SIGNAL}" is the name of the signal. Give the target another.')
-    lists = [("labels", signals if labels is None else labels), *targets.items(), *fields.items()]
+    lists: list[tuple[str, object]] = [*targets.items(), *fields.items()]
+    if labels is not None:
+        lists.insert(0, ("labels", labels))
     for name, items in lists:
         if isinstance(items, str) or not isinstance(items, Sized) or len(items) != len(signals):
             raise FlowemgError(

@@ -1,4 +1,5 @@
 import itertools
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -82,6 +83,8 @@ def test_a_trial_of_streams_is_labelled_from_its_first_sample():
         ([SIGNAL], {"labels": [["a", "b"]]}, "2 labels for 6 samples"),
         ([SIGNAL], {"targets": {"force": [[1, 2]]}}, "force: there are 2 rows for 6"),
         ([{"emg": SIGNAL}], {}, "Stream.of"),
+        ("a.csv", {}, "signals must be a list"),
+        (Path("a.csv"), {}, "signals must be a list"),
     ],
 )
 def test_arrays_that_do_not_fit_are_refused(signals, options, message):
