@@ -2,19 +2,18 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument
 
 from . import options
 from .evaluate import print_evaluation
+from .profile import print_profile
 from .run import Port, View, play, viewing
+from .scenes import TAKES, simulated_dataset, simulator_for
 from .terminal import print_json, progress_bar
 
 if TYPE_CHECKING:
-    from ..datasets.dataset import Dataset
-    from ..engine.node import Source
-    from ..engine.streams import Spec
     from ..graph import Graph
     from ..view import Viewer
 
@@ -22,38 +21,6 @@ NOTICE = (
     "All of this is simulated. To try a guided calibration, end the demo and run: flowemg "
     "calibrate gestures --source simulator: --classes rest,open,close -o me.flowemg --view"
 )
-TAKES = ("1", "2", "3")
-SCENES: dict[str, dict[str, Any]] = {
-    "leg_motion": {"activity": "legs"},
-    "amputee_gestures": {"rate": 200},
-    "wrist_force": {"activity": "squeeze", "rate": 1200, "channels": 3},
-    "hand_force": {"activity": "push", "rate": 1000},
-    "grasp_force": {"activity": "grasps", "rate": 1000, "channels": 4},
-    "force": {"activity": "push"},
-}
-"""What the simulator plays for each shipped graph: the set-up of its paper."""
-
-
-def simulator_for(graph: Graph, spec: Spec | None = None, **params: Any) -> Source:
-    """The simulator in the graph's scene, with the rate and channels of `spec` or the model."""
-    from ..runtime.sources import source_kinds
-
-    scene = SCENES.get(graph.name, {})
-    if spec or graph.trained_on:
-        scene = {key: value for key, value in scene.items() if key == "activity"}
-    given = {key: value for key, value in params.items() if value is not None}
-    return source_kinds()["simulator"].build(scene | given)
-
-
-def simulated_dataset(graph: Graph, spec: Spec | None = None) -> Dataset:
-    """A few takes of one simulated person, none of them the take that `simulator:` plays."""
-    from ..datasets.dataset import Dataset, Trial
-
-    def take(number: str) -> Trial:
-        streams = simulator_for(graph, spec, seed=100 + int(number), duration="30 s").open(spec)
-        return Trial({"repetition": number}, lambda: streams, f"simulated take {number}")
-
-    return Dataset([take(number) for number in TAKES], ("label", "force"), origin="the simulator")
 
 
 def demo(
@@ -81,7 +48,6 @@ def _demonstrate(
     from ..learning.evaluation import evaluate
     from ..learning.training import train
     from ..runtime.run import Run
-    from .profile import print_profile
 
     def say(text: str) -> None:
         if not as_json:

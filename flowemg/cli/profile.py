@@ -8,7 +8,7 @@ from typer import Exit, Option
 
 from ..base.errors import FlowemgError, error_context, warn
 from . import options
-from .demo import simulated_dataset, simulator_for
+from .scenes import simulated_dataset, simulator_for
 from .terminal import print_json, print_table, stopping
 
 BAR_WIDTH = 72
