@@ -36,6 +36,7 @@ from .groups import finds_nodes
 from .terminal import handling
 
 MAX_ALIKE = 3
+"""Notes of one kind that are printed. The rest are only counted."""
 
 app = typer.Typer(
     add_completion=False,
@@ -64,7 +65,8 @@ for command in (
 app.add_typer(analyze.analyze, name="analyze")
 app.add_typer(new.new, name="new")
 for entry in (*app.registered_commands, *analyze.analyze.registered_commands):
-    entry.callback = entry.callback and finds_nodes(entry.callback)
+    if entry.callback:
+        entry.callback = finds_nodes(entry.callback)
 
 
 def _show_version(asked: bool) -> None:
@@ -92,7 +94,8 @@ def main(arguments: list[str] | None = None) -> None:
 
     def say_once(message: Warning | str, *_: object, **__: object) -> None:
         # Notes that differ only in their file and figures are alike, and a dataset has hundreds.
-        alike = said.setdefault(re.sub(r"^.*\.\w+(?=[:,] | states)|\d", "", str(message)), set())
+        kind = re.sub(r"^.*\.\w+(?=[:,] | states)|\d", "", str(message))
+        alike = said.setdefault(kind, set())
         if str(message) not in alike and len(alike) < MAX_ALIKE:
             print(f"note: {message}", file=sys.stderr)
         alike.add(str(message))

@@ -81,7 +81,7 @@ def classes(
     """Compare subsets of the classes."""
     from ..analysis import compare_classes
 
-    if (count is None) == (not tries):
+    if (count is None and not tries) or (count is not None and tries):
         raise FlowemgError("give either --try rest,open, once for each subset, or --count N.")
     subsets = [options.split_list(text) for text in tries] if tries else count
     _show(_compared(compare_classes, subsets, graph, data, changes, outputs, html), html, as_json)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import sys
-import time
 import warnings
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -11,7 +10,8 @@ from typing import TYPE_CHECKING, Annotated, Any, cast
 
 from typer import Exit, Option
 
-from ..base.errors import FlowemgError, FlowemgWarning, error_context, warn
+from ..base.clock import now, wait_until
+from ..base.errors import FlowemgError, FlowemgWarning, warn
 from . import options
 from .cues import cue_screen, keyboard
 from .run import Port, View, play, viewing
@@ -29,8 +29,10 @@ if TYPE_CHECKING:
     from ..view import Viewer
 
 TOPIC = "calibration"
-FRAME, PAGE_PATIENCE = 0.05, 30
-"""Seconds between two drawings, and that the cues wait for the page to be opened."""
+FRAME = 0.05
+"""Seconds between two drawings."""
+PAGE_TIMEOUT = 30
+"""Seconds for which the cues wait for the page to be opened."""
 
 
 def calibrate(
@@ -61,7 +63,6 @@ def calibrate(
 
     The holds are kept beside MODEL. The same command resumes a calibration that was cut short.
     """
-    from ..base.units import seconds
     from ..calibration.protocol import Protocol
     from ..calibration.rig import Rig
     from ..calibration.store import Store
@@ -69,8 +70,8 @@ def calibrate(
     if out.suffix.lower() == ".toml":
         raise FlowemgError(f"{out}: a model is not a TOML file. End the name in .flowemg.")
     options.protect(out, graph)
-    with error_context("--duration"):
-        seconds(duration or "1 s")
+    if duration:
+        options.time_of("--duration", duration)  # to refuse it before any hold is recorded
     loaded = options.open_graph(graph, changes)
     rig = Rig(loaded, options.sources(source, loaded))
     names = None if classes is None else options.split_list(classes)
@@ -99,7 +100,7 @@ def calibrate(
         # A hurried simulation has no one to control anything, and no end of its own.
         if live and (duration or viewer or not fast):
             running = rig.live(model, protocol.classes, fast and not viewer, duration)
-            print("Live now" + ", until Ctrl-C" * (not duration) + ".", file=sys.stderr)
+            print("Live now." if duration else "Live now, until Ctrl-C.", file=sys.stderr)
             if not as_json:
                 return play(running, as_json, viewer)
             report["live"] = _play_quietly(running, viewer)
@@ -163,7 +164,8 @@ def _play_quietly(running: Run, viewer: Viewer | None) -> dict[str, Any]:
     with stopping(running.stop):
         running.wait()
     totals = running.totals()
-    totals["files"] += viewer.recordings if viewer else []
+    if viewer:
+        totals["files"] += viewer.recordings
     return totals
 
 
@@ -185,31 +187,35 @@ def _tell(viewer: Viewer | None, title: str, messages: list[str]) -> None:
 
 
 def _await_page(viewer: Viewer) -> None:
-    print(f"The cues start when the page is open, or in {PAGE_PATIENCE} s.", file=sys.stderr)
+    print(f"The cues start when the page is open, or in {PAGE_TIMEOUT} s.", file=sys.stderr)
     viewer.show(TOPIC, {"phase": "waiting", "title": "Connecting", "messages": []})
-    deadline = time.monotonic() + PAGE_PATIENCE
-    while not viewer.commands(TOPIC) and time.monotonic() < deadline:
-        time.sleep(FRAME)
+    deadline = now() + PAGE_TIMEOUT
+    while not viewer.commands(TOPIC) and now() < deadline:  # an open page sends a command
+        wait_until(now() + FRAME)
 
 
 def _guide(session: Session, run: Run, viewer: Viewer | None) -> None:
     """Pass samples, keys and clicks to the session, and show its state, until it is done."""
     if viewer:
         viewer.watch(run)
-    due, phase = 0.0, ""
+    next_frame = 0.0
+    shown_phase = ""
     cycles = cast("Generator[Any]", iter(run))
     with closing(cycles), stopping(run.stop), keyboard() as pressed, cue_screen() as show:
         for rows in cycles:
             session.take(rows)
             if session.phase == "done":
                 return
-            if session.phase != phase or time.monotonic() > due:
-                clicked = [str(c.get("action")) for c in viewer.commands(TOPIC)] if viewer else []
-                for action in pressed() + clicked:
-                    session.command(action)
-                due, phase, state = time.monotonic() + FRAME, session.phase, session.state()
-                if stalled := [n for n, h in run.feed.status.items() if h.state == "stalled"]:
-                    state["messages"].append(f"Waiting for {', '.join(stalled)} to come back.")
-                show(state)
-                if viewer:
-                    viewer.show(TOPIC, state)
+            if session.phase == shown_phase and now() <= next_frame:
+                continue
+            clicked = [str(c.get("action")) for c in viewer.commands(TOPIC)] if viewer else []
+            for action in pressed() + clicked:
+                session.command(action)
+            next_frame = now() + FRAME
+            shown_phase = session.phase
+            state = session.state()
+            if stalled := [n for n, status in run.feed.status.items() if status.state == "stalled"]:
+                state["messages"].append(f"Waiting for {', '.join(stalled)} to come back.")
+            show(state)
+            if viewer:
+                viewer.show(TOPIC, state)

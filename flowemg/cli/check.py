@@ -37,32 +37,29 @@ def check(
     prints = draw in ("svg", "mermaid")
     if prints and as_json:
         raise FlowemgError(f"--draw {draw} and --json both print. Give --draw a file instead.")
-    options.protect(None if prints or draw is None else Path(draw), graph)
+    if draw is not None and not prints:
+        options.protect(Path(draw), graph)
     plan = _plan(options.open_graph(graph, changes, outputs), rate, channels)
     loaded, safe = plan.graph, {name: shown(row) for name, row in safe_rows(plan).items()}
     if draw is not None:
         from ..view import graph_mermaid, graph_svg, save_graph
 
         if prints:
-            return print((graph_svg if draw == "svg" else graph_mermaid)(loaded), end="")
+            print(graph_svg(loaded) if draw == "svg" else graph_mermaid(loaded), end="")
+            return
         save_graph(loaded, draw)
     nodes = [_describe(plan, name) for name in loaded.nodes if name in plan.nodes]
     if as_json:
         summary = {"outputs": loaded.outputs, "untrained": loaded.untrained, "safe": safe}
         return print_json({"nodes": nodes, "hop_ms": 1e3 * plan.hop, **summary})
-    print_table(
-        ["node", "kind", "gives", "delay", "notes"],
-        (
-            [
-                node["name"],
-                node["kind"],
-                str(plan.specs[node["name"]]) + " (provisional)" * node["provisional"],
-                f"{node['delay_ms']:.1f} ms",
-                "; ".join(f"{key}: {note}" for key, note in node["notes"].items()),
-            ]
-            for node in nodes
-        ),
-    )
+    rows = []
+    for node in nodes:
+        gives = str(plan.specs[node["name"]])
+        if node["provisional"]:
+            gives += " (provisional)"
+        notes = "; ".join(f"{key}: {note}" for key, note in node["notes"].items())
+        rows.append([node["name"], node["kind"], gives, f"{node['delay_ms']:.1f} ms", notes])
+    print_table(["node", "kind", "gives", "delay", "notes"], rows)
     print(f"\nThe graph is sound. Outputs: {', '.join(loaded.outputs)}.")
     if safe:
         values = "; ".join(f"{name}: {value}" for name, value in safe.items())
@@ -82,8 +79,9 @@ def _plan(graph: Graph, rate: str | None, channels: str | None) -> Plan:
 
     choice = options.channel_choice(channels)
     names = [str(name) for name in choice] if isinstance(choice, list) else choice
-    usual, specs = USUAL_SPEC, {}
-    for index, (name, spec) in enumerate(source_specs(graph, rate, names, assume=usual).items()):
+    given = source_specs(graph, rate, names, assume=USUAL_SPEC)
+    specs = {}
+    for index, (name, spec) in enumerate(given.items()):
         source, trained = graph.sources[name], graph.trained_on.get(name)
         if not (trained or source.declared() or (index == 0 and rate and channels)):
             warn(f'"{name}" is checked as {spec}. Pass --rate and --channels for yours.')

@@ -22,12 +22,14 @@ def cue_screen() -> Iterator[Callable[[State], None]]:
     from rich.panel import Panel
     from rich.text import Text
 
-    screen, said = console(stderr=True), list[str]()
+    screen = console(stderr=True)
+    said: list[str] = []
 
     def log(state: State) -> None:
         lines = [*state["messages"], f"{state['title']}. {state['detail']}"]
-        for line in (line for line in lines if line not in said):
-            print(line, file=sys.stderr, flush=True)
+        for line in lines:
+            if line not in said:
+                print(line, file=sys.stderr, flush=True)
         said[:] = lines
 
     def draw(state: State) -> None:
@@ -57,14 +59,19 @@ def _lines(state: State) -> Iterator[str]:
         yield f"force   {force['value']:.3g} {force['unit']}"
     yield ""
     yield from state["messages"]
-    keys = [f"R: do {state['redo']} again"] * bool(state["redo"])
-    keys += ["Enter: start now"] * (state["phase"] == "check")
-    keys += ["P: go on" if state["paused"] else "P: pause"]
-    yield "   ".join([*keys * _has_keyboard(), "Ctrl-C: stop and resume later"])
+    keys = []
+    if _has_keyboard():
+        if state["redo"]:
+            keys.append(f"R: do {state['redo']} again")
+        if state["phase"] == "check":
+            keys.append("Enter: start now")
+        keys.append("P: go on" if state["paused"] else "P: pause")
+    yield "   ".join([*keys, "Ctrl-C: stop and resume later"])
 
 
 def _bar(share: float) -> str:
-    return ("█" * round(WIDTH * min(share, 1)) if share > 0 else "").ljust(WIDTH, "░")
+    filled = round(WIDTH * min(share, 1)) if share > 0 else 0  # NaN too gives an empty bar
+    return ("█" * filled).ljust(WIDTH, "░")
 
 
 def _has_keyboard() -> bool:
@@ -88,7 +95,7 @@ def keyboard() -> Iterator[Callable[[], list[str]]]:
 @contextmanager
 def _keys() -> Iterator[Callable[[], str]]:
     if not _has_keyboard():
-        yield str
+        yield lambda: ""
     elif sys.platform == "win32":
         import msvcrt
 
@@ -97,13 +104,15 @@ def _keys() -> Iterator[Callable[[], str]]:
         import termios
         import tty
 
-        def typed() -> str:
-            ready = select.select([number], [], [], 0)[0]
-            return os.read(number, 64).decode(errors="ignore") if ready else ""
+        stdin = sys.stdin.fileno()
 
-        before = termios.tcgetattr(number := sys.stdin.fileno())
-        tty.setcbreak(number)
+        def typed() -> str:
+            ready = select.select([stdin], [], [], 0)[0]
+            return os.read(stdin, 64).decode(errors="ignore") if ready else ""
+
+        before = termios.tcgetattr(stdin)
+        tty.setcbreak(stdin)
         try:
             yield typed
         finally:
-            termios.tcsetattr(number, termios.TCSAFLUSH, before)
+            termios.tcsetattr(stdin, termios.TCSAFLUSH, before)

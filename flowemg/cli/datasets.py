@@ -58,8 +58,10 @@ class SplitData(Data):
 
         train, test = _picked(self.train, "--train"), _picked(self.test, "--test")
         data = self.open(*outputs)
-        data = data.cycles(self.cycles) if self.cycles else data
-        data = data if self.blocks is None else data.blocks(self.blocks)
+        if self.cycles:
+            data = data.cycles(self.cycles)
+        if self.blocks is not None:
+            data = data.blocks(self.blocks)
         if (self.blocks or self.cycles) and not (self.leave_out or train or test):
             return data, Split(self.per or data.split.per, "cycle" if self.cycles else "block")
         return data, Split(self.per, self.leave_out, train, test)

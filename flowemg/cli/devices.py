@@ -42,5 +42,5 @@ def devices(
         print_table(["--source", "what"], ([each["source"], each["what"]] for each in found))
     else:
         print("No device was found. To try flowemg without one, run flowemg simulate.")
-    for problem in dict.fromkeys(problems.values()):
+    for problem in dict.fromkeys(problems.values()):  # kinds that share a library share its error
         print(f"\n{', '.join(name for name in problems if problems[name] == problem)}: {problem}")

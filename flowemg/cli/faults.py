@@ -8,6 +8,7 @@ import numpy as np
 
 from ..base.clock import now, wait_until
 from ..engine.streams import Chunk, Stream, gather
+from ..runtime.feeds import STOP_CHECK
 from ..runtime.player import Player
 
 PACKET = 1 / 64
@@ -16,7 +17,7 @@ PACKET = 1 / 64
 @dataclass(frozen=True)
 class Faults:
     jitter: float = 0.0
-    """Each packet is sent, and stamped, up to this many seconds late."""
+    """Each packet is sent, and timestamped, up to this many seconds late."""
     drift: float = 0.0
     """By how many parts per million the device samples faster than it says."""
     dropout: float = 0.0
@@ -32,11 +33,12 @@ def packets(
     random, speed = np.random.default_rng(faults.seed), 1 + faults.drift / 1e6
     began, first, sent = now(), None, -math.inf
     for end, events in Player(streams).slices(PACKET, duration=duration):
-        first = end if first is None else first
+        if first is None:
+            first = end
         due = began + (end - first) / speed
-        sent = max(sent, due + random.uniform(0, faults.jitter))
+        sent = max(sent, due + random.uniform(0, faults.jitter))  # packets never overtake
         while not stopped() and now() < sent:
-            wait_until(min(sent, now() + 0.2))
+            wait_until(min(sent, now() + STOP_CHECK))
         if stopped():
             return
         for name, stream in streams.items():

@@ -22,16 +22,18 @@ def grouping(name: str, group: Callable[..., object]) -> Callable[[Command], Com
     shared = signature(group, eval_str=True).parameters
 
     def decorate(command: Command) -> Command:
-        parameters = [
-            parameter
-            for own in signature(command, eval_str=True).parameters.values()
-            for parameter in (shared.values() if own.name == name else [own])
-        ]
+        parameters: list[Parameter] = []
+        for own in signature(command, eval_str=True).parameters.values():
+            if own.name == name:
+                parameters += shared.values()
+            else:
+                parameters.append(own)
 
         @functools.wraps(command)
         def with_group(**given: Any) -> None:
-            made = group(**{key: given.pop(key) for key in shared})
-            command(**given, **{name: made})
+            made = group(**{key: given[key] for key in shared})
+            others = {key: value for key, value in given.items() if key not in shared}
+            command(**others, **{name: made})
 
         return _declared(with_group, parameters)
 
@@ -56,6 +58,7 @@ def finds_nodes(command: Command) -> Command:
 
 
 def _declared(command: Command, parameters: Sequence[Parameter]) -> Command:
+    # Only among keyword parameters may one without a default follow one that has a default.
     by_keyword = [parameter.replace(kind=Parameter.KEYWORD_ONLY) for parameter in parameters]
     command.__signature__ = Signature(by_keyword)  # type: ignore[attr-defined]
     command.__annotations__ = {p.name: p.annotation for p in parameters}

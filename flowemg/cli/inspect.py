@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from ..base.errors import FlowemgError, error_context, listed
+from ..base.errors import FlowemgError, counted, error_context, listed
 from . import options
 from .terminal import print_json, print_table
 
@@ -69,7 +69,7 @@ def inspect(
             print(f"  {note}")
     for event in events:
         classes = listed((shorten(name, 60, placeholder="...") for name in event["classes"]), 32)
-        print(f"{event['name']}: {event['count']:,} event{'s' * (event['count'] != 1)}: {classes}")
+        print(f"{event['name']}: {counted(event['count'], 'event')}: {classes}")
     if run:
         _print_run(run, recording.outputs)
 
@@ -98,7 +98,7 @@ def _print_run(run: Mapping[str, Any], outputs: Mapping[str, Stream]) -> None:
         print(f"Output {output['name']}: {outputs[output['name']].spec}, {output['rows']:,} rows")
     for name, counts in run["incidents"].items():
         if counts:
-            said = (f"{count:,} {kind}{'s' * (count != 1)}" for kind, count in counts.items())
+            said = (counted(count, kind) for kind, count in counts.items())
             print(f"Noted for {name}: {listed(said)}")
     state = "finished" if run["finished"] else "not finished (cut short, or still being written)"
     print(f"Started {run['started']}; {state}.", *run["notes"], sep="\n")
@@ -112,18 +112,20 @@ def _signal(name: str, stream: Stream) -> dict[str, Any]:
     from ..engine.node import Source
     from ..runtime.source_stage import SourceStage
 
-    stage, rows, first, start = SourceStage(Source(), stream.spec), 0, [], 0.0
+    stage = SourceStage(Source(), stream.spec)  # so that losses are counted as in a run
     stage.watch.say = lambda note: None  # the summary names flat channels
+    rows, first, start = 0, [], 0.0
     for chunk in filter(len, stream.chunks()):
         if not rows:
             first, start = chunk.data[0].tolist(), chunk.times.item(0)
         rows += len(chunk)
         stage.take([chunk])
+    period = 1 / stream.spec.rate if stream.spec.rate else 0.0
     return _described(name, stream.spec) | {
         "samples": rows,
         "first": first,
         "start": start,
-        "seconds": stage.newest - start + 1 / (stream.spec.rate or float("inf")) if rows else 0,
+        "seconds": stage.newest - start + period if rows else 0,
         "lost": stage.counts.lost,
         "gaps": stage.counts.gaps,
         "summary": str(stage.counts),

@@ -39,7 +39,9 @@ def graph(
     path: Annotated[Path, Argument(metavar="FILE", help="The file to write.")] = Path("graph.toml"),
 ) -> None:
     """Write a commented graph file."""
-    _refuse_existing(path := path if path.suffix else Path(f"{path}.toml"))
+    if not path.suffix:
+        path = Path(f"{path}.toml")
+    _refuse_existing(path)
     _write(path, templates.GRAPH)
     print(f"Wrote {path}.")
     print(f"Next: flowemg check {shlex.quote(str(path))} --rate 1000 --channels 8")
@@ -77,6 +79,7 @@ def nodes(
     files = {path.format(**names): text.format(**names) for path, text in templates.PACKAGE.items()}
     with os_errors(folder, "write"):
         folder.parent.mkdir(parents=True, exist_ok=True)
+        # Built aside and then renamed, so that the package is there whole or not at all.
         with tempfile.TemporaryDirectory(prefix=".", dir=folder.parent) as scratch:
             for path, text in files.items():
                 _write(Path(scratch, module, path), text)

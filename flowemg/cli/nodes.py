@@ -26,7 +26,8 @@ def nodes(
         raise FlowemgError(f'--schema covers every kind. Leave out "{kind}".')
     if schema:
         return print_json(graph_schema())
-    entries = [reference(k) for k in ([node_kind(kind)] if kind else node_kinds().values())]
+    kinds = [node_kind(kind)] if kind else node_kinds().values()
+    entries = [reference(each) for each in kinds]
     if as_json:
         return print_json({"nodes": entries, "graphs": shipped_graphs()})
     if not kind:
@@ -37,7 +38,9 @@ def nodes(
         print("For a kind's parameters: flowemg nodes KIND")
         return
     (entry,) = entries
-    print("\n\n".join(filter(None, [f"{kind}: {entry['summary']}", entry["details"]])), end="\n\n")
+    print(f"{kind}: {entry['summary']}\n")
+    if entry["details"]:
+        print(f"{entry['details']}\n")
     if entry["parameters"]:
         print_table(
             ["parameter", "takes", "default", "meaning"],

@@ -77,12 +77,13 @@ def open_graph(
     for key, text in texts.items():
         with error_context(f"--set {key}"):
             values[key] = typed(text, hint(graph, key, texts))
-    graph = graph.with_params(values) if values else graph
+    if values:
+        graph = graph.with_params(values)
     return graph.with_outputs(split_list(outputs)) if outputs else graph
 
 
 def named_source(text: str) -> tuple[str, str]:
-    """NODE and WHAT of "[NODE=]WHAT"."""
+    """NODE and WHAT of "[NODE=]WHAT". A file may have "=" in its name, and then goes first."""
     name, equals, what = text.partition("=")
     named = equals and name.replace("-", "_").isidentifier() and not Path(text).exists()
     return (name, what) if named else ("", text)
@@ -102,8 +103,10 @@ def sources(texts: Sequence[str] | None, graph: Graph) -> dict[str, str]:
 
 def channel_choice(text: str | None) -> int | list[str | int] | None:
     """A count; or names, patterns and positions."""
-    if text is None or text.strip().isdecimal():
-        return None if text is None else int(text)
+    if text is None:
+        return None
+    if text.strip().isdecimal():
+        return int(text)
     return [int(item) if item.isdecimal() else item for item in split_list(text)]
 
 

@@ -48,9 +48,9 @@ def profile(
     from ..runtime.sources import open_feed
     from ..view import save_profile
 
+    inputs = [options.named_source(text)[1] for text in source or ()]
     for output in (trace, html):
-        inputs = (options.named_source(text)[1] for text in source or ())
-        options.protect(output, graph, *inputs, *filter(None, [compare]))
+        options.protect(output, graph, *inputs, compare)
     if trace and html and trace.resolve() == html.resolve():
         raise FlowemgError(f"{html}: both --trace and --html name it. Give each its own file.")
     # Refuse these before any training, and before a device or a sink is opened.
@@ -69,7 +69,8 @@ def profile(
             warn("The sinks are left out, so that no simulated decision reaches a device.")
         loaded = loaded.without_sinks()
     if loaded.untrained:
-        (feed := open_feed(loaded, bound, reading, fast=False)).close()
+        feed = open_feed(loaded, bound, reading, fast=False)
+        feed.close()  # it was opened only for its specs
         spec = max(feed.specs.values(), key=lambda spec: spec.rate or 0)
         warn(f"The graph is not trained, so it runs with no sinks, fitted to simulated {spec}.")
         loaded = train(loaded.without_sinks(), simulated_dataset(loaded, spec))
@@ -87,6 +88,7 @@ def profile(
 
 
 def _is_slot(node: object) -> bool:
+    """Whether a source has no signal of its own, and waits for one to be bound to it."""
     from ..engine.node import Source
     from ..runtime.devices import Device
 

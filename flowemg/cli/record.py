@@ -25,7 +25,8 @@ def record(
 
     bound: dict[str, str] = {}
     for name, what in map(options.named_source, source or ()):
-        name = name or (f"source{len(bound) + 1}" if bound else "emg")
+        if not name:
+            name = f"source{len(bound) + 1}" if bound else "emg"
         if name in bound:
             raise FlowemgError(f'two sources are named "{name}". Rename one: --source NAME={what}')
         bound[name] = what

@@ -107,8 +107,13 @@ def play(
     has_classes = runner.outputs[first].form == "labels"
 
     def status() -> list[str]:
-        why = f" (SAFE VALUE: {cause})" if (cause := runner.safe.get(first)) else ""
-        return [*_source_lines(running), _latest(first, latest) + why if latest else ""]
+        cause = runner.safe.get(first)
+        line = ""
+        if latest:
+            line = _latest(first, latest)
+            if cause:
+                line += f" (SAFE VALUE: {cause})"
+        return [*_source_lines(running), line]
 
     with live_status(status), stopping(running.stop):
         for results in running:
@@ -117,44 +122,60 @@ def play(
                 if has_classes:
                     decided.update(rows.data)
     totals = running.totals()
-    totals["files"] += viewer.recordings if viewer else []
+    if viewer:
+        totals["files"] += viewer.recordings
     if save:
         runner.model().save(save)
         totals["files"].append(str(save))
     if as_json:
         print_json(totals | {"classes": decided})
     else:
-        print(*_source_lines(running), sep="\n")
-        for name, late in runner.late.items():
-            if late:
-                print(f"{name}: {late:,} rows came too late for their place")
-        for name, rows_dropped in totals["dropped"].items():
-            if rows_dropped:
-                print(f"{name}: too slow, so {rows_dropped:,} rows were dropped")
-        for guard in runner.fail_safes:
-            if guard.count:
-                times = "once" if guard.count == 1 else f"{guard.count:,} times"
-                print(f"{guard.name}: went to its safe value, {guard.value}, {times}")
-        if first not in runner.counts:
-            by_class = ", ".join(f"{label} {count:,}" for label, count in decided.most_common())
-            print(f"{first}: {running.decisions:,} decisions" + f" ({by_class})" * bool(decided))
-        if totals["files"]:
-            print(f"Wrote {', '.join(totals['files'])}.")
+        _print_totals(running, totals, decided)
     if totals["dropped"].get("--record") or totals["dropped"].get("--out"):
         raise Exit(1)
+
+
+def _print_totals(running: Run, totals: dict[str, Any], decided: Counter[str]) -> None:
+    runner = running.runner
+    print(*_source_lines(running), sep="\n")
+    for name, late in runner.late.items():
+        if late:
+            print(f"{name}: {late:,} rows came too late for their place")
+    for name, rows_dropped in totals["dropped"].items():
+        if rows_dropped:
+            print(f"{name}: too slow, so {rows_dropped:,} rows were dropped")
+    for fail_safe in runner.fail_safes:
+        if fail_safe.count:
+            times = "once" if fail_safe.count == 1 else f"{fail_safe.count:,} times"
+            print(f"{fail_safe.name}: went to its safe value, {fail_safe.value}, {times}")
+    first = runner.graph.outputs[0]
+    if first not in runner.counts:  # an output that is a source has had its line
+        line = f"{first}: {running.decisions:,} decisions"
+        if decided:
+            by_class = ", ".join(f"{label} {count:,}" for label, count in decided.most_common())
+            line += f" ({by_class})"
+        print(line)
+    if totals["files"]:
+        print(f"Wrote {', '.join(totals['files'])}.")
 
 
 def _source_lines(running: Run) -> Iterator[str]:
     for name, counts in running.runner.counts.items():
         parts = [str(counts)]
-        if health := running.feed.status.get(name):
-            parts.append(f"{health.reconnects} reconnects")
-            parts += [f"{health.dropped:,} overflowed its buffer"] * bool(health.dropped)
-            parts += [f"{health.repeated:,} repeats left out"] * bool(health.repeated)
-            parts += [f"{health.clock_jumps} clock jumps"] * bool(health.clock_jumps)
-            parts += [f"{health.corrupt_bytes:,} corrupt bytes"] * bool(health.corrupt_bytes)
-            parts += ["losses are an estimate"] * health.estimated
-            parts += [health.state.upper()] * (health.state != "live")
+        if status := running.feed.status.get(name):
+            parts.append(f"{status.reconnects} reconnects")
+            if status.dropped:
+                parts.append(f"{status.dropped:,} overflowed its buffer")
+            if status.repeated:
+                parts.append(f"{status.repeated:,} repeats left out")
+            if status.clock_jumps:
+                parts.append(f"{status.clock_jumps} clock jumps")
+            if status.corrupt_bytes:
+                parts.append(f"{status.corrupt_bytes:,} corrupt bytes")
+            if status.estimated:
+                parts.append("losses are an estimate")
+            if status.state != "live":
+                parts.append(status.state.upper())
         yield f"{name}: {', '.join(parts)}"
 
 

@@ -43,9 +43,13 @@ def simulate(
     from ..runtime.sources import open_streams
     from .faults import Faults, packets
 
-    times = {"--jitter": jitter, "--dropout": dropout, "--every": every, "--duration": duration}
-    late, lost, period, length = (options.time_of(*given) for given in times.items())
-    faults = Faults(late, drift, lost, period)
+    faults = Faults(
+        jitter=options.time_of("--jitter", jitter),
+        drift=drift,
+        dropout=options.time_of("--dropout", dropout),
+        every=options.time_of("--every", every),
+    )
+    length = options.time_of("--duration", duration)
     if faults.dropout >= faults.every:
         raise FlowemgError(f"--dropout {dropout} leaves nothing of --every {every}. Shorten it.")
     streams = open_streams(what, reading)

@@ -53,7 +53,8 @@ def sweep(
     loaded = options.open_graph(graph, fixed, outputs)
     if scheduler:  # workers have their own working folders
         data.dataset = data.dataset.absolute()
-        data.root = data.root and data.root.expanduser().absolute()
+        if data.root:
+            data.root = data.root.expanduser().absolute()
     dataset, split = data.open_split(html, out)
     with progress_bar() as progress:
         result = sweeps.sweep(
@@ -99,7 +100,10 @@ def _values(text: str) -> list[str]:
     """Splits at the commas outside brackets and quotes."""
     values, depth = [""], 0
     for token in re.findall(r"""\"[^"]*"|'[^']*'|.""", text):
-        depth += (token in ("[", "{")) - (token in ("]", "}"))
+        if token in ("[", "{"):
+            depth += 1
+        elif token in ("]", "}"):
+            depth -= 1
         if token == "," and not depth:
             values.append("")
         else:

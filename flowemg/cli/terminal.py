@@ -76,7 +76,8 @@ def live_status(lines: Callable[[], Sequence[str]]) -> Iterator[None]:
     """Lines on standard error that refresh themselves, if that is a terminal."""
     from rich.live import Live
 
-    if not (screen := console(stderr=True)).is_terminal:
+    screen = console(stderr=True)
+    if not screen.is_terminal:
         yield
         return
     with Live(get_renderable=lambda: "\n".join(lines()), console=screen, transient=True):
@@ -98,8 +99,10 @@ def stopping(stop: Callable[[], None]) -> Iterator[None]:
 @contextmanager
 def handling(handle: Callable[[int, Any], object], *numbers: int) -> Iterator[None]:
     if threading.current_thread() is not threading.main_thread():
-        numbers = ()
-    before = {number: signal.signal(number, handle) for number in numbers}
+        numbers = ()  # Python lets only the main thread set a handler
+    before = {}
+    for number in numbers:
+        before[number] = signal.signal(number, handle)
     try:
         yield
     finally:

@@ -37,9 +37,15 @@ def train(
     with progress_bar() as progress:
         model = training.train(loaded, dataset, start=old, progress=progress)
     model.save(out)
-    fitted = [name for name, node in model.nodes.items() if node.learned]
-    kept = [name for name in fitted if old and model.nodes[name].learned is old.nodes[name].learned]
-    fitted = [name for name in fitted if name not in kept]
+    fitted, kept = [], []
+    for name, node in model.nodes.items():
+        if not node.learned:
+            continue
+        # A node that was not fitted again shares its arrays with the old model.
+        if old and node.learned is old.nodes[name].learned:
+            kept.append(name)
+        else:
+            fitted.append(name)
     if as_json:
         return print_json(
             {"model": str(out), "trials": len(dataset.trials), "fitted": fitted, "kept": kept}
