@@ -17,6 +17,7 @@ CAUSES = (
 )
 """In the order that a signal meets them. A node may add others."""
 TOLERANCE = 0.1
+"""The share of the predicted delay by which a step response may differ and still agree."""
 
 
 def felt_delay(run: Run, timed: dict[str, float], amplitude: float) -> dict[str, Any]:

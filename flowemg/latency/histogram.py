@@ -24,6 +24,7 @@ class Histogram:
     def summary(self, plus: float = 0.0) -> dict[str, float]:
         """The percentiles and the maximum in milliseconds, with `plus` seconds added to each."""
         found = self._counts.get_percentile_to_value_dict(list(PERCENTILES.values()))
+        # A percentile is the top of its bin, which may lie above the true maximum.
         values = {k: min(found.get(p, 0) / 1e9, self._largest) for k, p in PERCENTILES.items()}
         return {k: round(1e3 * (v + plus), 6) for k, v in (values | {"max": self._largest}).items()}
 
@@ -40,19 +41,19 @@ class Histogram:
 
 
 class Peaks:
-    """The largest value in each stretch of time. Stretches double to keep their number bounded."""
+    """The largest value in each bin of time. Bins double in width to keep their number bounded."""
 
     def __init__(self, most: int = 400) -> None:
         self._most, self._width = most, 1e-3
-        self._peaks: dict[int, tuple[float, float]] = {}
+        self._peaks: dict[int, tuple[float, float]] = {}  # by bin: (value, time)
 
     def add(self, time: float, value: float) -> None:
         key = int(time // self._width)
         self._peaks[key] = max(self._peaks.get(key, (-math.inf, 0)), (value, time))
         while len(self._peaks) > self._most:
             self._width *= 2
-            rising = sorted(self._peaks.values())
-            self._peaks = {int(peak[1] // self._width): peak for peak in rising}
+            rising = sorted(self._peaks.values())  # so that the larger of two that merge is kept
+            self._peaks = {int(when // self._width): (peak, when) for peak, when in rising}
 
     def points(self) -> list[tuple[float, float]]:
         return sorted((time, value) for value, time in self._peaks.values())

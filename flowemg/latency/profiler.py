@@ -8,14 +8,14 @@ from ..base.clock import now
 from ..base.errors import FlowemgError
 from ..base.files import replacing
 from ..engine.dag import node_of
-from ..engine.streams import Array
+from ..engine.streams import Chunk
 from ..runtime.run import Run
 from .comparison import Earlier, compared, earlier_figures, figures
-from .cycle import budget_of, pacer
+from .cycle import budget_of, pacer, sampled_at
 from .delay import felt_delay
 from .statistics import CycleStatistics, Decision
 from .timing import CycleTiming, cost_in_cycle, timed_cycles
-from .trace import Trace
+from .trace import ChromeTrace
 
 
 def profile(
@@ -38,7 +38,7 @@ def profile(
     hop, allowed = run.runner.plan.hop, budget_of(run.runner.plan, budget)
     before = None if compare is None else earlier_figures(compare)
     with replacing(trace) if trace else nullcontext() as scratch:
-        events = Trace(now()) if scratch else None
+        events = ChromeTrace(now()) if scratch else None
         statistics, amplitude = _play(run, allowed - hop, per_node, events)
         if events and scratch:
             events.write(scratch)
@@ -49,42 +49,44 @@ def profile(
 
 
 def _play(
-    run: Run, slack: float, per_node: bool, trace: Trace | None
+    run: Run, slack: float, per_node: bool, trace: ChromeTrace | None
 ) -> tuple[CycleStatistics, float]:
-    """The books of the run, and the amplitude of its signal."""
+    """The statistics of the run, and the amplitude of its signal."""
     runner, began, amplitude = run.runner, now(), 0.0
     paced, source = pacer(runner.plan), runner.plan.leading(runner.graph.outputs[0])[-1]
-    names = [step.name for step in runner.executor.steps if per_node]
+    names = [step.name for step in runner.executor.steps] if per_node else []
     statistics = CycleStatistics(names, slack, run.live, began)
     with closing(timed_cycles(run, per_node)) as played:
         for timing in played:
             rows = runner.computed(paced)
-            decisions = (
-                [_moments(run, timing, time) for time in rows.times.tolist()] if rows else []
-            )
-            if run.live and decisions and decisions[0][1] < began:
+            times = rows.times.tolist() if rows else []
+            decisions = [_decision(run, timing, time) for time in times]
+            if run.live and decisions and decisions[0].handed < began:
                 statistics.forget_work()  # it came while the graph was being built
                 continue
             misses = statistics.add(timing, decisions)
             if trace:
                 trace.add(timing, misses)
-            if not amplitude and (samples := runner.latest(source)):
-                amplitude = _amplitude(samples.data)
+            if not amplitude:
+                amplitude = _amplitude(runner.latest(source))
     if not statistics.cycles:
         raise FlowemgError("the run gave no decision to time. Make it longer than a window.")
     return statistics, amplitude or 1.0
 
 
-def _amplitude(rows: Array) -> float:
+def _amplitude(rows: Chunk | None) -> float:
     """Roughly how large a signal is, whatever its offset; 0 if these rows do not tell."""
-    return float(rows.std(axis=0).mean()) if rows.dtype != object else 0.0
+    if not rows or rows.data.dtype == object:
+        return 0.0
+    return float(rows.data.std(axis=0).mean())
 
 
-def _moments(run: Run, timing: CycleTiming, time: float) -> Decision:
+def _decision(run: Run, timing: CycleTiming, time: float) -> Decision:
     arrived = run.feed.arrival(time)
     if timing.played_to is None:
-        return time if run.live else arrived, arrived
-    return arrived, max(arrived, run.feed.arrival(timing.played_to))
+        return Decision(sampled_at(run, time), arrived)
+    # A played row is handed over with the rest of its slice, when the last of that is due.
+    return Decision(arrived, max(arrived, run.feed.arrival(timing.played_to)))
 
 
 def _report(
@@ -112,7 +114,7 @@ def _report(
         ],
         "overhead_ms": {
             "in_cycle": 1e3 * cost_in_cycle(len(statistics.nodes)),
-            "after_delivery": statistics.bookkeeping.summary()["p50"],
+            "after_delivery": statistics.overhead.summary()["p50"],
         },
         "delay": felt_delay(run, timed, amplitude),
         "inputs": {name: list(map(node_of, inputs)) for name, inputs in plan.inputs.items()},

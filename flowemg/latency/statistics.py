@@ -1,9 +1,10 @@
-"""The books of a profile: what each cycle took, and what each miss was spent on."""
+"""The statistics of a profile: what each cycle took, and what each miss was spent on."""
 
 import math
 from collections import Counter, deque
 from collections.abc import Iterable, Sequence
 from statistics import median
+from typing import NamedTuple
 
 from ..engine.executor import Interval
 from .histogram import Histogram, Peaks
@@ -13,8 +14,12 @@ from .timing import COLLECTOR, CycleTiming
 SOURCE, WAKING, ENGINE = "late source", "waking up", "the engine"
 PROFILER, GRAPH, HOP = "the profiler", "the graph", "the hop"
 
-Decision = tuple[float, float]
-"""When its newest sample was taken, and when the source handed that over."""
+
+class Decision(NamedTuple):
+    taken: float
+    """When its newest sample was taken."""
+    handed: float
+    """When the source handed that sample over."""
 
 
 class CycleStatistics:
@@ -22,8 +27,15 @@ class CycleStatistics:
 
     def __init__(self, nodes: Sequence[str], slack: float, live: bool, began: float) -> None:
         self.nodes = {name: Histogram() for name in nodes}
-        self.compute, self.lateness, self.waiting = Histogram(), Histogram(), Histogram()
-        self.bookkeeping, self.timeline = Histogram(), Peaks()
+        self.compute = Histogram()
+        """The work from one cycle with a decision to the next."""
+        self.lateness = Histogram()
+        """From when a decision was due until it was delivered."""
+        self.waiting = Histogram()
+        """The same, from when the source handed its newest sample over."""
+        self.overhead = Histogram()
+        """The profiler's own time after each delivery."""
+        self.timeline = Peaks()
         self.cycles = 0
         self.missed: Counter[str] = Counter()
         self.behind: Counter[str] = Counter()
@@ -46,12 +58,14 @@ class CycleStatistics:
         for name in self._spent:
             self._spent[name] += work[name]
         if self._delivered > -math.inf:
-            self.bookkeeping.add(timing.resumed - self._delivered)
+            self.overhead.add(timing.resumed - self._delivered)
         # What this cycle leaves to those after it: its own worst, or the rest of an older stall.
         stalls = [(seconds, cause) for cause, seconds in work.items()]
         stalls.append((self._stall_seconds - (timing.woke - self._delivered), self._stall))
-        misses, usual = [], self._usual_lag() if decisions else 0.0
+        misses = []
+        usual = self._usual_lag() if decisions else 0.0  # a median, so only when it is needed
         for taken, handed in decisions:
+            # A source's usual lag is part of the felt delay. Only the excess makes a cycle late.
             due = min(handed, taken + usual)
             late = timing.delivered - due
             self.cycles += 1
@@ -62,7 +76,8 @@ class CycleStatistics:
             if late > self._slack:
                 seconds, cause, behind = self._blame(timing, work, due, handed)
                 self.missed[cause] += 1
-                self.behind[cause] += behind
+                if behind:
+                    self.behind[cause] += 1
                 stalls.append((seconds, cause))
                 misses.append((due, cause))
         if decisions:
@@ -104,7 +119,8 @@ class CycleStatistics:
             (SOURCE, timing.resumed, timing.read),
             (WAKING, timing.read, timing.woke),
         ):
-            if (start := max(start, handed)) < end:
+            start = max(start, handed)  # nothing was kept waiting before then
+            if start < end:
                 paused = _overlap(timing.pauses, start, end)
                 shares[cause] += end - start - paused
                 shares[COLLECTOR] += paused

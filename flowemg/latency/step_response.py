@@ -29,19 +29,21 @@ def step_response(
     """
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FlowemgWarning)  # they would be about the made-up signal
-        rig = _Rig(Runner(graph.without_safety(), sources), sources, amplitude)
-        plan = rig.runner.plan
+        probe = _StepProbe(Runner(graph.without_safety(), sources), sources, amplitude)
+        plan = probe.runner.plan
         for reference in plan.leading(graph.outputs[0]):
             spec = plan.specs[reference]
             if spec.window or not spec.rate or not plan.inputs[node_of(reference)]:
                 continue
-            for low, high in pairwise(LEVELS) if spec.form == "labels" else [NUMERIC_STEP]:
-                if (delay := rig.delay(reference, low, high)) is not None:
+            steps = pairwise(LEVELS) if spec.form == "labels" else [NUMERIC_STEP]
+            for low, high in steps:
+                delay = probe.delay(reference, low, high)
+                if delay is not None:
                     return reference, delay
     return None
 
 
-class _Rig:
+class _StepProbe:
     """Plays the same noise steady and stepped, so that the difference is the step's doing alone."""
 
     def __init__(self, runner: Runner, sources: Mapping[str, Spec], amplitude: float) -> None:

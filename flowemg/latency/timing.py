@@ -58,7 +58,8 @@ def timed_cycles(run: Run, per_node: bool) -> Generator[CycleTiming, None, None]
                 yield CycleTiming(
                     resumed, read, run.woke, delivered, played_to, nodes[:], pauses[:]
                 )
-            del nodes[:], pauses[:]
+            nodes.clear()  # in place, since the executor's timer appends to this very list
+            pauses.clear()
             resumed = now()
 
 
@@ -67,7 +68,7 @@ def cost_in_cycle(nodes: int) -> float:
     intervals: list[Interval] = []
 
     def cycle(timers: list[Callable[[Interval], None]]) -> float:
-        time.sleep(0.01)
+        time.sleep(0.01)  # real time on any clock: it lets the caches go cold, as between cycles
         began = now()
         for _ in range(nodes):
             for timer in timers:

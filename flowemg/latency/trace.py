@@ -12,7 +12,7 @@ MAX_EVENTS = 200_000
 _TRACKS = {"work": 1, "pause": 2, "miss": 3}
 
 
-class Trace:
+class ChromeTrace:
     """Keeps the newest events in memory, so that the disk is not touched until the run is over."""
 
     def __init__(self, began: float) -> None:

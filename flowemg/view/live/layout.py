@@ -43,7 +43,7 @@ class Update:
     costs: Mapping[str, float]
     confidences: Sequence[float]
     sources: Mapping[str, Mapping[str, Any]]
-    guards: Sequence[Mapping[str, Any]]
+    fail_safes: Sequence[Mapping[str, Any]]
     """For each safe value: whose it is, why it is given now if it is, and how often it was."""
 
 
@@ -54,14 +54,17 @@ def lay_out(run: Run) -> tuple[Layout, dict[str, Stream | str]]:
     roles: dict[str, str] = {}
     references: dict[str, Stream | str] = {}
     for output in graph.outputs:
-        role, truth = ROLES.get(specs[output].form, (None, ""))
-        if not role or role in roles or output in graph.sources:
+        if specs[output].form not in ROLES or output in graph.sources:
+            continue
+        role, truth = ROLES[specs[output].form]
+        if role in roles:
             continue
         roles[role] = output
         if reference := _reference(run, output):
             spec = specs[reference] if isinstance(reference, str) else reference.spec
             if (spec.form, len(spec.channels)) == (specs[output].form, len(specs[output].channels)):
-                roles[truth] = key = f".{truth}"  # no node can have this name
+                key = f".{truth}"  # no node can have this name
+                roles[truth] = key
                 specs[key], references[key] = spec, reference
     deciders = map(node_of, plan.leading(roles["decision"])) if "decision" in roles else ()
     decider = next((name for name in deciders if f"{name}.probabilities" in plan.specs), None)
@@ -95,7 +98,10 @@ def _reference(run: Run, output: str) -> Stream | str | None:
     # A branch that only training needs, such as force in % MVC, is computed beside the run.
     branch = graph.with_outputs([target]).without_sinks().without_safety()
     (name, source), *others = branch.sources.items()
-    if others or not (stream := run.played_beside(source.stream or name)):
+    if others:
+        return None
+    stream = run.played_beside(source.stream or name)
+    if not stream:
         return None
     try:
         runner = Runner(branch, {name: stream.spec})

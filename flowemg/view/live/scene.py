@@ -31,28 +31,32 @@ class Scene:
         self.traces = {name: Trace(spec) for name, spec in layout.specs.items()}
         self._cycles: deque[float] = deque(maxlen=RECENT_CYCLES)
         self._costs: dict[str, deque[float]] = {}
-        self._counted = self._missed = 0
+        self._counted = 0
+        self._missed = 0
         self._confidences: list[float] = []
         self._sources: Json = {}
-        self._guards: Sequence[Mapping[str, Any]] = ()
+        self._fail_safes: Sequence[Mapping[str, Any]] = ()
         self._heard = now()
 
     def update(self, update: Update) -> None:
-        self._heard, self._guards = now(), update.guards
+        self._heard = now()
+        self._fail_safes = update.fail_safes
         for name, rows in update.rows.items():
             self.traces[name].add(rows)
         for name, cost in update.costs.items():
             self._costs.setdefault(name, deque(maxlen=RECENT_COSTS)).append(1e3 * cost)
         self._cycles.extend(round(1e3 * cycle, 2) for cycle in update.cycles)
         self._counted += len(update.cycles)
-        self._missed += sum(cycle > self.layout.budget for cycle in update.cycles)
-        self._confidences = list(update.confidences) or self._confidences
+        self._missed += sum(1 for cycle in update.cycles if cycle > self.layout.budget)
+        if update.confidences:  # they come less often than updates
+            self._confidences = list(update.confidences)
         self._sources.update(update.sources)
 
     def describe(self, node: str) -> Json:
         layout = self.layout
         return {
             "name": layout.name,
+            # The captions make room for the costs, which the page writes in.
             "drawing": draw_graph(layout.inputs, dict.fromkeys(layout.inputs, "0.000 ms")),
             "node": node,
             "source": layout.source,
@@ -73,7 +77,7 @@ class Scene:
 
     def decision(self, node: str) -> Json:
         labels = {role: trace.label for role, trace in self.roles(node).items()}
-        return {"labels": labels, "confidences": self._confidences, "guards": self._guards}
+        return {"labels": labels, "confidences": self._confidences, "guards": self._fail_safes}
 
     def status(self, node: str) -> Json:
         source = self.traces[self.layout.source]
@@ -84,15 +88,18 @@ class Scene:
             "missed": self._missed,
             "sources": list(self._sources.items()),
         }
-        if (silent := now() - self._heard) > SILENT_AFTER + self.layout.hop:
+        silent = now() - self._heard
+        if silent > SILENT_AFTER + self.layout.hop:
             return status | {"silent": round(silent)}
         if self._sources.get(self.layout.source, {}).get("state") == "stalled":
             return status  # old samples say nothing of the signal now
-        if (samples := source.last_second()) is not None:
-            words = assess(samples, source.rate)
-            status["quality"] = list(zip(source.spec.channels, words, strict=True))
+        samples = source.last_second()
+        if samples is not None:
+            qualities = assess(samples, source.rate)
+            status["quality"] = list(zip(source.spec.channels, qualities, strict=True))
         name = node if self.traces[node].dense else self.layout.source
-        if (samples := self.traces[name].last_second()) is not None:
+        samples = self.traces[name].last_second()
+        if samples is not None:
             hertz, power = spectrum(samples, self.traces[name].rate)
             decibels = (10 * np.log10(power[1:] + 1e-30)).round(1).tolist()
             status["spectrum"] = {"of": name, "top": float(hertz[-1]), "decibels": decibels}
@@ -112,7 +119,8 @@ class Stage:
             if kind == "begin":
                 self.scene = Scene(content)
             elif kind == "show":
-                self.panels[content[0]] = content[1]
+                topic, state = content
+                self.panels[topic] = state
             elif self.scene:
                 self.scene.update(content)
 
@@ -144,7 +152,9 @@ class Audience:
         if scene is not self._scene:
             self._scene, news["run"] = scene, scene.describe(node)
         for role, trace in scene.roles(node).items():
-            self._seen[role], news["pieces"][role] = trace.since(self._seen.get(role, 0))
+            newest, pieces = trace.since(self._seen.get(role, 0))
+            self._seen[role] = newest
+            news["pieces"][role] = pieces
         if now() > self._status_due:
             news["status"], self._status_due = scene.status(node), now() + STATUS_EVERY
         return news

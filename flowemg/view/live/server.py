@@ -10,7 +10,6 @@ import os
 import pickle
 import sys
 import threading
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from http import HTTPStatus
@@ -19,11 +18,12 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import parse_qs
 
+from ...base.clock import now, wait_until
 from ...drawing.page import STYLE
 from .scene import Audience, Stage
 
 ADDRESS, USUAL_PORT = "127.0.0.1", 8642
-LARGEST_COMMAND, MAX_PAGES = 16_384, 16
+MAX_COMMAND_BYTES, MAX_PAGES = 16_384, 16
 NEWS_EVERY = 0.05
 TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
 HEADERS = {
@@ -42,7 +42,8 @@ class Server(ThreadingHTTPServer):
 
     def __init__(self, port: int) -> None:
         super().__init__((ADDRESS, port), Handler)
-        self.stage, self.audiences = Stage(), list[Audience]()
+        self.stage = Stage()
+        self.audiences: list[Audience] = []
         self.hosts = [f"{name}:{self.server_port}" for name in (ADDRESS, "localhost")]
         static = Path(__file__).with_name("static").iterdir()
         self.files = {f"/{p.name}": p.read_bytes() for p in static if p.suffix in TYPES}
@@ -65,6 +66,7 @@ class Server(ThreadingHTTPServer):
             self._tell_wanted()
 
     def _tell_wanted(self) -> None:
+        # The list is made under the lock too, so that an older one is never sent last.
         with self._telling:
             self.tell({"wanted": [audience.node for audience in self.audiences]})
 
@@ -102,7 +104,7 @@ class Handler(BaseHTTPRequestHandler):
             return self._answer(HTTPStatus.NOT_FOUND, b"There is no such panel.")
         try:
             size = int(self.headers.get("Content-Length", ""))
-            if not 0 <= size <= LARGEST_COMMAND:
+            if not 0 <= size <= MAX_COMMAND_BYTES:
                 return self._answer(HTTPStatus.REQUEST_ENTITY_TOO_LARGE, b"That is too long.")
             command = json.loads(self.rfile.read(size))
         except (ValueError, RecursionError):
@@ -113,6 +115,7 @@ class Handler(BaseHTTPRequestHandler):
         self._answer(HTTPStatus.ACCEPTED)
 
     def _is_foreign(self, may_be_linked: bool = False) -> bool:
+        """Whether another site made the request. Checking the host stops DNS rebinding."""
         host, site = self.headers.get("Host"), self.headers.get("Sec-Fetch-Site", "none")
         return (
             host not in self.server.hosts
@@ -139,7 +142,7 @@ class Handler(BaseHTTPRequestHandler):
         with self.server.seated(audience):
             while True:
                 self.wfile.write(f"data: {audience.news()}\n\n".encode())
-                time.sleep(NEWS_EVERY)
+                wait_until(now() + NEWS_EVERY)
 
 
 def listen(port: int | None) -> Server:

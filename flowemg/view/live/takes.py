@@ -19,7 +19,7 @@ from ...runtime.outputs import RecordingQueue, latest_results
 from ...runtime.run import Run
 
 Show = Callable[[str, dict[str, Any] | None], None]
-LONGEST_MARKER = 80
+MAX_MARKER_LENGTH = 80
 
 
 class Takes:
@@ -41,7 +41,8 @@ class Takes:
 
     def add(self, cycle: Cycle, signal: Chunk | None) -> None:
         """`signal` is the main source's rows, whose times the markers take."""
-        self._newest = signal or self._newest
+        if signal:
+            self._newest = signal
         queue = self._queue  # another thread may stop the take meanwhile
         if not queue:
             return
@@ -51,15 +52,15 @@ class Takes:
             self.obey({"action": "stop"})
 
     def obey(self, command: Mapping[str, Any]) -> None:
+        action = command.get("action")
         with self._lock:
             try:
-                match command.get("action"), bool(self._queue):
-                    case "start", False if not self._closed:
-                        self._start()
-                    case "mark", True:
-                        self._mark(str(command.get("text", "")))
-                    case "stop", True:
-                        self._stop()
+                if action == "start" and not self._queue and not self._closed:
+                    self._start()
+                elif action == "mark" and self._queue:
+                    self._mark(str(command.get("text", "")))
+                elif action == "stop" and self._queue:
+                    self._stop()
             except FlowemgError as error:
                 self._say(str(error))
                 warn(str(error))
@@ -85,16 +86,18 @@ class Takes:
             return self._say("There is no signal to mark yet.")
         self._markers += 1
         self._marked = max(self._newest.times.item(-1), self._marked + 1e-6)  # times must rise
-        text = "".join(filter(str.isprintable, text)).strip()[:LONGEST_MARKER]
+        text = "".join(filter(str.isprintable, text)).strip()[:MAX_MARKER_LENGTH]
         text = text or f"marker {self._markers}"
         marker = Chunk(np.array([text], object), np.array([self._marked]))
         self._queue.put({self._stream: [marker]}, {})
         self._say(f'Marked "{text}" in {self.folders[-1]}')
 
     def _stop(self) -> None:
-        queue, self._queue = self._queue, None
+        queue = self._queue
+        self._queue = None  # first, so that `add` stops feeding it while it is being closed
         self._stack.close()
-        if queue and (lost := queue.dropped):
+        lost = queue.dropped if queue else 0
+        if lost:
             raise FlowemgError(f"{self.folders[-1]}: the disk was too slow for {lost:,} rows.")
         self._say(f"Saved {self.folders[-1]}")
 

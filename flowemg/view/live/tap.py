@@ -10,6 +10,7 @@ from ...base.clock import now
 from ...base.errors import FlowemgError, warn
 from ...engine.executor import Interval
 from ...engine.streams import Array, Chunk, Spec, Stream, gather
+from ...latency.cycle import sampled_at
 from ...recordings.cursor import Cursor
 from ...runtime.feeds import Cycle
 from ...runtime.run import Run
@@ -18,7 +19,7 @@ from .layout import Update, lay_out
 from .takes import Show, Takes
 
 TIMING_EVERY, CONFIDENCE_EVERY, HEALTH_EVERY = 0.3, 0.08, 0.25
-MAX_SPANS = 100_000
+MAX_INTERVALS = 100_000
 
 
 class Glimpse(NamedTuple):
@@ -26,8 +27,9 @@ class Glimpse(NamedTuple):
 
     tap: "Tap"
     rows: dict[str, Chunk | None]
-    cycle: float | None
-    spans: Sequence[Interval]
+    length: float | None
+    """Seconds: the hop, plus the time from due to delivered. None if nothing was due."""
+    intervals: Sequence[Interval]
     confidences: Array | None
 
 
@@ -41,40 +43,43 @@ class Tap:
         self._always: dict[str, str] = {}
         self._references: dict[str, Cursor] = {}
         for key in (self.layout.source, *self.layout.roles.values()):
-            if isinstance(origin := references.get(key, key), Stream):
-                self._references[key] = Cursor(
-                    Stream(origin.spec, partial(_until_unreadable, origin))
-                )
+            origin = references.get(key, key)
+            if isinstance(origin, Stream):
+                readable = Stream(origin.spec, partial(_until_unreadable, origin))
+                self._references[key] = Cursor(readable)
             else:
                 self._always[key] = origin
+        # `digest` replaces this dict and never changes it, as the engine's thread loops over it.
         self._read = self._always
         self._timers = run.runner.executor.timers
-        self._spans: list[Interval] | None = None
-        self._timing_due = self._confidence_due = self._health_due = 0.0
+        self._intervals: list[Interval] | None = None
+        self._timing_due = 0.0
+        self._confidence_due = 0.0
+        self._health_due = 0.0
         if decider := self.layout.decider:
             # Compiles now what would otherwise hold up the first cycles.
             Runner(run.runner.graph.with_outputs([f"{decider}.probabilities"]), run.feed.specs)
 
     def after(self, cycle: Cycle, delivered: float) -> None:
-        run, latest = self._run, self._run.runner.latest
-        length, spans, confidences = None, None, None
+        run = self._run
+        length = intervals = confidences = None
         if decided := run.runner.computed(self.layout.pacer):
             if not run.fast:  # else nothing is ever due
-                time = decided.times.item(0)
-                due = time if run.live else run.feed.arrival(time)
-                length = self.layout.hop + delivered - due
-            spans = self._time_steps(delivered)
-        elif self._spans and len(self._spans) > MAX_SPANS:
+                length = self.layout.hop + delivered - sampled_at(run, decided.times.item(0))
+            intervals = self._time_steps(delivered)
+        elif self._intervals and len(self._intervals) > MAX_INTERVALS:
             self._time_steps(delivered)  # no decision is coming, so what was noted is let go
-        if delivered > self._confidence_due and (confidences := self._confidences()) is not None:
-            self._confidence_due = delivered + CONFIDENCE_EVERY
-        rows = {key: latest(name) for key, name in self._read.items()}
+        if delivered > self._confidence_due:
+            confidences = self._confidences()
+            if confidences is not None:
+                self._confidence_due = delivered + CONFIDENCE_EVERY
+        rows = {key: run.runner.latest(name) for key, name in self._read.items()}
         self.takes.add(cycle, rows[self.layout.source])
-        self._put(Glimpse(self, rows, length, spans or (), confidences), 1)
+        self._put(Glimpse(self, rows, length, intervals or (), confidences), 1)
 
     def close(self) -> None:
-        if self._spans is not None:
-            self._timers.remove(self._spans.append)
+        if self._intervals is not None:
+            self._timers.remove(self._intervals.append)
         self.takes.close()
 
     def _confidences(self) -> Array | None:
@@ -90,21 +95,23 @@ class Tap:
 
     def _time_steps(self, time: float) -> list[Interval] | None:
         """Now and then, time each step from one decision to the next, and return what it took."""
-        spans, self._spans = self._spans, None
-        if spans is not None:
-            self._timers.remove(spans.append)
+        intervals = self._intervals
+        if intervals is not None:
+            self._intervals = None
+            self._timers.remove(intervals.append)
             self._timing_due = time + TIMING_EVERY
         elif time > self._timing_due:
-            self._spans = []
-            self._timers.append(self._spans.append)
-        return spans
+            self._intervals = []
+            self._timers.append(self._intervals.append)
+        return intervals
 
     def digest(self, glimpses: Sequence[Glimpse], wanted: Sequence[str]) -> Update:
         """`wanted` names the nodes that pages are looking at."""
         specs, rows, sources = self.layout.specs, {}, {}
         self._read = self._always | {name: name for name in wanted if name in self.layout.inputs}
         for key in self._read:
-            pieces = [_flat(chunk, specs[key]) for g in glimpses if (chunk := g.rows.get(key))]
+            chunks = (glimpse.rows.get(key) for glimpse in glimpses)
+            pieces = [_flat(chunk, specs[key]) for chunk in chunks if chunk]
             if pieces:
                 rows[key] = gather(pieces, specs[key])
         played = rows.get(self.layout.source)
@@ -116,21 +123,21 @@ class Tap:
             sources, self._health_due = self._run.totals()["sources"], now() + HEALTH_EVERY
         confidences = [g.confidences for g in glimpses if g.confidences is not None]
         return Update(
-            rows,
-            [glimpse.cycle for glimpse in glimpses if glimpse.cycle is not None],
-            _costs(next((glimpse.spans for glimpse in glimpses if glimpse.spans), ())),
-            confidences[-1].tolist() if confidences else (),
-            sources,
-            [
-                {"name": g.name, "value": g.value, "cause": g.cause, "count": g.count}
-                for g in self._run.runner.fail_safes
+            rows=rows,
+            cycles=[glimpse.length for glimpse in glimpses if glimpse.length is not None],
+            costs=_costs(next((g.intervals for g in glimpses if g.intervals), ())),
+            confidences=confidences[-1].tolist() if confidences else (),
+            sources=sources,
+            fail_safes=[
+                {"name": each.name, "value": each.value, "cause": each.cause, "count": each.count}
+                for each in self._run.runner.fail_safes
             ],
         )
 
 
-def _costs(spans: Sequence[Interval]) -> dict[str, float]:
+def _costs(intervals: Sequence[Interval]) -> dict[str, float]:
     costs: dict[str, float] = {}
-    for name, start, end in spans:
+    for name, start, end in intervals:
         costs[name] = costs.get(name, 0) + end - start
     return costs
 

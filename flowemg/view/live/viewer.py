@@ -53,9 +53,11 @@ class Viewer:
             stdout=subprocess.PIPE,
             start_new_session=True,
         )
-        self._down = cast(IO[bytes], self._server.stdin)
-        self._up = cast(IO[bytes], self._server.stdout)
-        greeting = json.loads(self._up.readline() or '{"error": "the viewer did not start."}')
+        self._to_server = cast(IO[bytes], self._server.stdin)
+        self._from_server = cast(IO[bytes], self._server.stdout)
+        greeting = json.loads(
+            self._from_server.readline() or '{"error": "the viewer did not start."}'
+        )
         if "error" in greeting:
             self._server.communicate()
             raise FlowemgError(greeting["error"])
@@ -73,23 +75,27 @@ class Viewer:
             self._server.kill()
             self._server.wait()
             self._listener.join()
-            self._up.close()
+            self._from_server.close()
             with suppress(OSError):
-                self._down.close()
+                self._to_server.close()
 
     def watch(self, run: Run) -> None:
         """Show a paced run from now on. Call it before the run is played."""
-        run.observer = self._tap = Tap(run, self._queue.put, self.show)
+        self._tap = Tap(run, self._queue.put, self.show)
+        run.observer = self._tap
 
     def show(self, topic: str, state: dict[str, Any] | None) -> None:
         """Give a panel its state, also in pages that open later. None hides the panel."""
-        self._unsent[topic] = json.dumps(state)  # not in the outbox, which may drop things
-        self._queue.put(None, 0)
+        self._unsent[topic] = json.dumps(state)  # not in the queue, which may drop things
+        self._queue.put(None, 0)  # only to wake its thread
 
     def commands(self, topic: str) -> list[dict[str, Any]]:
         """Take what a panel has sent."""
         unread = self._commands[topic]
-        return [unread.popleft() for _ in range(len(unread))]
+        taken = []
+        while unread:  # one by one, since the listener's thread may be adding more
+            taken.append(unread.popleft())
+        return taken
 
     @property
     def recordings(self) -> list[str]:
@@ -101,8 +107,8 @@ class Viewer:
         if self._fault:
             return
         try:
-            self._down.write(pickle.dumps(self._messages(glimpses)))
-            self._down.flush()
+            self._to_server.write(pickle.dumps(self._messages(glimpses)))
+            self._to_server.flush()
         except Exception as error:
             self._fault = f"{type(error).__name__}: {error}"
             self._server.kill()
@@ -114,11 +120,13 @@ class Viewer:
                 self._announced = tap
                 messages.append(("begin", tap.layout))
             messages.append(("update", tap.digest(list(group), self._wanted)))
-        messages += [("show", (topic, self._unsent.pop(topic))) for topic in list(self._unsent)]
+        for topic in list(self._unsent):  # a copy, since `show` is called on other threads
+            state = self._unsent.pop(topic)
+            messages.append(("show", (topic, state)))
         return messages
 
     def _listen(self) -> None:
-        for line in self._up:
+        for line in self._from_server:
             with suppress(json.JSONDecodeError):  # the last line of a server that was killed
                 self._obey(json.loads(line))
         self._wanted = ()
