@@ -47,6 +47,7 @@ class Axis:
         if self.log:
             first, last = math.ceil(math.log10(self.low)), math.floor(math.log10(self.high))
             return [10.0**power for power in range(first, last + 1)]
+        # About six, a round step apart.
         rough = (self.high - self.low) / 6 or 1
         unit = 10.0 ** math.floor(math.log10(rough))
         step = next(unit * times for times in (1, 2, 5, 10) if unit * times >= rough)
@@ -57,7 +58,8 @@ class Plot:
     """Marks on two axes, placed in the axes' own units."""
 
     def __init__(self, x: Axis, y: Axis) -> None:
-        self.x, self.y, self._marks = x, y, list[Markup]()
+        self.x, self.y = x, y
+        self._marks: list[Markup] = []
 
     def _at(self, x: float, y: float) -> tuple[float, float]:
         return LEFT + (RIGHT - LEFT) * self.x.share(x), BOTTOM - (BOTTOM - TOP) * self.y.share(y)
@@ -132,7 +134,8 @@ def bars(title: str, rows: Sequence[Bar], full: float | None = None) -> Markup:
 
     marks = [tag("text", title, x=left, y=14, class_="soft")]
     for index, row in enumerate(rows):
-        y, (start, end) = 22 + 22 * index, sorted((at(0), at(row.value)))
+        y = 22 + 22 * index
+        start, end = sorted((at(0), at(row.value)))
         marks += [
             label(row.name, 48, x=left - 8, y=y + 12, text_anchor="end"),
             tag("rect", x=left, y=y, width=at(axis.high) - left, height=16, fill="var(--line)"),
@@ -152,7 +155,9 @@ def heat_map(
     """Each cell is shaded by its value, and states it."""
     left = 16 + LETTER * min(max(map(len, rows), default=0), 30)
     longest = LETTER * min(max(map(len, columns), default=0), 24)
-    cell, top = (52 if len(columns) <= 12 else 32), 20 + 0.71 * longest
+    slanted = 0.71 * longest  # the height and the width of a heading at 45 degrees
+    cell = 52 if len(columns) <= 12 else 32
+    top = 20 + slanted
     marks = []
     for index, name in enumerate(columns):
         place = f"translate({left + cell * (index + 0.5):g} {top - 6:g}) rotate(-45)"
@@ -161,10 +166,13 @@ def heat_map(
         y = top + 26 * index
         marks.append(label(name, 30, x=left - 8, y=y + 17, text_anchor="end"))
         marks.append(tag("path", d=f"M{left:g} {y + 26:g}h{cell * len(columns)}", class_="grid"))
-        for x, value in ((left + cell * at, value) for at, value in enumerate(values) if value):
+        for column, value in enumerate(values):
+            if not value:
+                continue
+            x = left + cell * column
             shade = {"fill": "var(--heat)", "opacity": math.sqrt(max(value, 0) / 100)}
             text = f"{value:.1f}" if cell > 40 or value < 10 else f"{value:.0f}"
             marks.append(tag("rect", x=x, y=y, width=cell, height=26, **shade))
             marks.append(tag("text", text, x=x + cell / 2, y=y + 17, text_anchor="middle"))
-    width = left + cell * len(columns) + 0.71 * longest
+    width = left + cell * len(columns) + slanted
     return svg(title, width, top + 26 * len(rows) + 4, *marks)

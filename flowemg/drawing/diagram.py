@@ -58,6 +58,11 @@ def _columns(inputs: Mapping[str, Sequence[str]], depth: Mapping[str, int]) -> d
     column: dict[str, int] = {}
     lowest: list[str] = []  # in each column so far
     for name in sorted(inputs, key=depth.__getitem__):
-        column[name] = next((lowest.index(i) for i in inputs[name] if i in lowest), len(lowest))
-        lowest[column[name] : column[name] + 1] = [name]
+        free = [other for other in inputs[name] if other in lowest]
+        if free:
+            column[name] = lowest.index(free[0])
+            lowest[column[name]] = name
+        else:
+            column[name] = len(lowest)
+            lowest.append(name)
     return column

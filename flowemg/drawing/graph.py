@@ -31,7 +31,8 @@ def graph_mermaid(graph: Dag) -> str:
         lines.append(f"    {ids[name]}[{_quoted(text)}]")
     for name in graph.nodes:
         for arrow, references in (("-->", graph.inputs[name]), ("-.->", _teachers(graph, name))):
-            for node_name, _, output in (reference.partition(".") for reference in references):
+            for reference in references:
+                node_name, _, output = reference.partition(".")
                 said = f"|{_quoted(output)}|" if output else ""
                 lines.append(f"    {ids[node_name]} {arrow}{said} {ids[name]}")
     return "\n".join(lines) + "\n"
@@ -49,5 +50,6 @@ def _teachers(graph: Dag, name: str) -> list[str]:
 
 def _quoted(text: str) -> str:
     """Mermaid reads HTML and Markdown in a label, so what either could act on goes as a code."""
+    # Any punctuation but brackets, _ and -; and those two at the edge of a word, as in _emphasis_.
     risky = r"[^\w ()-]|(?<![^\W_])[_-]|_(?![^\W_])"
     return '"' + re.sub(risky, lambda found: f"#{ord(found[0])};", text) + '"'

@@ -103,7 +103,8 @@ def standalone(picture: Markup) -> str:
 
 
 def suffix_among(path: str | os.PathLike[str], suffixes: Sequence[str]) -> str:
-    if (suffix := Path(path).suffix.lower()) not in suffixes:
+    suffix = Path(path).suffix.lower()
+    if suffix not in suffixes:
         raise FlowemgError(
             f"{path}: its suffix names no format to draw in. End it in {' or '.join(suffixes)}."
         )

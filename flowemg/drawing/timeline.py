@@ -18,7 +18,8 @@ class Timeline:
 
     def __init__(self, start: float, end: float, title: str = "seconds") -> None:
         self.axis = Axis(title, start, end if end > start else start + 1)
-        self._marks, self.height = list[Markup](), 4.0
+        self._marks: list[Markup] = []
+        self.height = 4.0
 
     def columns(self, times: Array) -> Array:
         share = (times - self.axis.low) / (self.axis.high - self.axis.low)
@@ -28,7 +29,9 @@ class Timeline:
         self._marks.append(label(text, 120, x=4, y=self.height + 20, font_weight=600))
         self.height += 28
 
-    def signal(self, name: str, traces: Sequence[tuple["Peaks", int, str]], height: float) -> None:
+    def signal(
+        self, name: str, traces: Sequence[tuple["ColumnPeaks", int, str]], height: float
+    ) -> None:
         """Each trace is a channel of some peaks, and its colour. They share a scale."""
         values = np.concatenate([p.extremes[:, :, channel].ravel() for p, channel, _ in traces])
         values = values[np.isfinite(values)]
@@ -36,13 +39,15 @@ class Timeline:
         for peaks, channel, stroke in traces:
             self._boxes(peaks.missing[:, channel], 0, height, class_="gap")
             both = peaks.extremes[:, :, channel]
+            # A flat line goes in the middle. Multiplying by 0 keeps the NaN of an empty column.
             shares = (both - low) / (high - low) if high > low else both * 0 + 0.5
             path = _path(self.height + 3 + (height - 6) * (1 - shares), peaks.breaks[:, channel])
             self._marks.append(tag("path", d=path, stroke=stroke, class_="trace"))
-        for value, y in ((high, 13), (low, height - 4)) if len(values) else ():
-            self._marks.append(
-                tag("text", f"{value:.4g}", x=RIGHT + 6, y=self.height + y, class_="soft")
-            )
+        if len(values):
+            for value, y in ((high, 13), (low, height - 4)):
+                self._marks.append(
+                    tag("text", f"{value:.4g}", x=RIGHT + 6, y=self.height + y, class_="soft")
+                )
         self._close(name, height)
 
     def presence(self, name: str, truth: Array, right: Array, wrong: Array) -> None:
@@ -66,12 +71,13 @@ class Timeline:
                     tag("rect", tag("title", text[:80]), **band, width=end - start, opacity=0.3),
                     tag("rect", **band, width=1),
                 ]
-                if (room := int((end - start - 4) / LETTER)) >= min(len(text), 4):
+                room = int((end - start - 4) / LETTER)
+                if room >= min(len(text), 4):
                     self._marks.append(label(text, room, x=x + 3, y=top + 17))
         self._close(name, 26)
 
     def draw(self, title: str, seams: Iterable[float] = ()) -> Markup:
-        """`seams` are times at which one stretch ends and another begins."""
+        """`seams` are times at which one segment ends and another begins."""
         bottom, frame = self.height, []
         for value in self.axis.ticks():
             x = LEFT + COLUMNS * self.axis.share(value)
@@ -86,20 +92,22 @@ class Timeline:
         return svg(title, WIDTH, bottom + 40, *frame, *self._marks)
 
     def _boxes(self, flags: Array, top: float, height: float, **style: str) -> None:
+        """A box over each run of flagged columns."""
         edges = np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
         y = self.height + top
         if path := "".join(f"M{LEFT + a} {y:g}h{b - a}v{height:g}h{a - b}z" for a, b in edges):
             self._marks.append(tag("path", d=path, **style))
 
     def _close(self, name: str, height: float) -> None:
-        middle, self.height = self.height + height / 2, self.height + height
+        middle = self.height + height / 2
+        self.height += height
         self._marks += [
             label(name, 17, x=LEFT - 8, y=middle + 4, text_anchor="end"),
             tag("line", x1=LEFT, x2=RIGHT, y1=self.height, y2=self.height, class_="grid"),
         ]
 
 
-class Peaks:
+class ColumnPeaks:
     """Each channel's least and greatest value in each column of a timeline, gathered in passing."""
 
     def __init__(self, timeline: Timeline, channels: int, rate: float | None = None) -> None:
@@ -124,9 +132,12 @@ class Peaks:
         before = np.append(self._newest, chunk.times[:-1])
         jumps = chunk.times - before > self._longest_step
         for start, end in zip(self._timeline.columns(before[jumps]), columns[jumps], strict=True):
-            self.missing[min(start + 1, end) : max(end, min(start + 1, end) + 1)] = True
+            # The columns between the two samples; or if there are none, that of the later one.
+            first = min(start + 1, end)
+            self.missing[first : max(end, first + 1)] = True
         self.breaks |= self.missing
-        self.breaks[columns[0]] |= apart
+        if apart:
+            self.breaks[columns[0]] = True
         self._newest = chunk.times[-1]
 
 

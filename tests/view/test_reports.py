@@ -8,7 +8,7 @@ import pytest
 
 from flowemg import Chunk, Evaluation, Graph, Recording, Spec, Split, Stream, load, view
 from flowemg.analysis import Table
-from flowemg.drawing.timeline import COLUMNS, Peaks, Timeline
+from flowemg.drawing.timeline import COLUMNS, ColumnPeaks, Timeline
 from flowemg.learning.evaluation import Score
 from flowemg.learning.metrics import Prediction
 from flowemg.nodes import Input, Rectify
@@ -57,7 +57,7 @@ def test_peaks_and_gaps_are_kept_whatever_the_chunks(size):
     times = np.delete(np.arange(6900) / 100, slice(3000, 3500))
     whole = Chunk(np.random.default_rng(0).normal(size=(len(times), 2)), times)
     timeline = Timeline(0, 69)
-    peaks = Peaks(timeline, 2, 100)
+    peaks = ColumnPeaks(timeline, 2, 100)
     for start in range(0, len(times), size):
         peaks.add(whole[start : start + size])
     columns = timeline.columns(times)

@@ -46,7 +46,9 @@ def _chart(title: str, columns: Sequence[str], rows: Rows) -> list[Markup]:
     def of_type(kind: type) -> list[str]:
         return [c for c in columns if all(isinstance(row.get(c), kind) for row in rows)]
 
-    measures, names = of_type(float), of_type(str) or columns[:1]
+    measures = of_type(float)
+    names = of_type(str) or columns[:1]
+    # To Python, a bool is an int too.
     counts = [column for column in of_type(int) if column not in of_type(bool)][:MAX_CHARTED]
     labels = [" ".join(_text(row.get(column, "")) for column in names) for row in rows]
     if medians := [column for column in measures if column.startswith("median")]:
@@ -60,7 +62,10 @@ def _chart(title: str, columns: Sequence[str], rows: Rows) -> list[Markup]:
     drawn = []
     for name, row in zip(labels, rows, strict=True):
         sd = row.get(spread, 0.0)
-        drawn.append(Bar(name, row[measure], _text(row[measure]) + f" ± {sd:.2g}" * bool(sd), sd))
+        text = _text(row[measure])
+        if sd:
+            text += f" ± {sd:.2g}"
+        drawn.append(Bar(name, row[measure], text, sd))
         if "with all" in measures:
             drawn.append(
                 Bar(f"{name}, with all", row["with all"], _text(row["with all"]), series=6)

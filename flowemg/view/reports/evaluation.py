@@ -10,14 +10,14 @@ import numpy as np
 
 from ...drawing.charts import Bar, bars, heat_map, key
 from ...drawing.page import Markup, colour, note, page, save, table, tag
-from ...drawing.timeline import COLUMNS, Peaks, Timeline
+from ...drawing.timeline import COLUMNS, ColumnPeaks, Timeline
 from ...engine.streams import Chunk, Spec
 from ...learning.evaluation import Evaluation
 from ...learning.metrics import FRACTIONS, Prediction, confusion
 from ...learning.splits import described
 
 MAX_GROUPS, MAX_CLASSES, MAX_AXES, MAX_TIMELINES = 100, 60, 8, 6
-SECONDS, FEWEST_STRETCHES, MAX_STRETCHES = 120, 8, 24
+SECONDS, MIN_SEGMENTS, MAX_SEGMENTS = 120, 8, 24
 """What one timeline shows."""
 T = TypeVar("T")
 
@@ -85,11 +85,12 @@ def _confusions(output: str, predictions: Sequence[Prediction]) -> Iterator[Mark
     yield heat_map("Confusion matrix", true, columns, [row[: len(columns)] for row in shares])
     if len(counts) > len(true) or len(decided) > len(columns):
         yield note(f"These are the first of {len(decided):,} classes; --json gives them all.")
-    wrong = Counter(
-        {(t, d): n / sum(row.values()) for t, row in counts.items() for d, n in row.items() if n}
-    )
-    worst = [(pair, share) for pair, share in wrong.most_common() if pair[0] != pair[1]][:3]
-    if worst:
+    wrong = {}
+    for truth, row in counts.items():
+        for taken, count in row.items():
+            if count and taken != truth:
+                wrong[truth, taken] = count / sum(row.values())
+    if worst := Counter(wrong).most_common(3):
         said = (
             f"{truth} taken for {taken} ({100 * share:.1f}\N{NO-BREAK SPACE}%)"
             for (truth, taken), share in worst
@@ -109,47 +110,49 @@ def _over_time(
         groups[prediction.fields.get(field, "all")].append(prediction)
     chosen = _evenly(list(groups), MAX_TIMELINES)
     yield tag("h2", f"{output} over time, against the truth")
-    yield note(
+    caption = (
         "Test trials, evenly spaced and not picked by their score, set end to end between dashed "
         f"lines; about {SECONDS} s at most, so long ones are cut short."
-        + f" {len(chosen)} of {len(groups):,} are drawn ({field})." * (len(groups) > len(chosen))
-        + f" Only the first {MAX_AXES} axes are." * (len(target.channels) > MAX_AXES)
     )
+    if len(groups) > len(chosen):
+        caption += f" {len(chosen)} of {len(groups):,} are drawn ({field})."
+    if len(target.channels) > MAX_AXES:
+        caption += f" Only the first {MAX_AXES} axes are."
+    yield note(caption)
     if target.form == "labels":
         band = f"color-mix(in srgb, {colour(2)} 24%, transparent)"
         yield key({"true class": band, "right decision": colour(0), "wrong decision": colour(1)})
     else:
         yield key({"truth": "var(--ink)", "estimate": colour(1)})
     for group in chosen:
-        stretches = _end_to_end(groups[group])
-        timeline = Timeline(0, float(stretches[-1].times[-1]))
+        segments = _end_to_end(groups[group])
+        timeline = Timeline(0, float(segments[-1].times[-1]))
         if target.form == "labels":
-            _add_decisions(timeline, stretches)
+            _add_decisions(timeline, segments)
         else:
-            _add_estimates(timeline, stretches, target)
+            _add_estimates(timeline, segments, target)
         name = f"{field} {group}" if field else output
         yield tag("h3", name)
-        yield timeline.draw(f"{name} over time", [s.times[0] for s in stretches[1:]])
+        yield timeline.draw(f"{name} over time", [s.times[0] for s in segments[1:]])
 
 
 def _end_to_end(predictions: Sequence[Prediction]) -> list[Prediction]:
     usual = float(np.median([np.ptp(p.times) for p in predictions])) or 1
-    picked = _evenly(predictions, int(np.clip(SECONDS / usual, FEWEST_STRETCHES, MAX_STRETCHES)))
-    stretches, start = [], 0.0
+    picked = _evenly(predictions, int(np.clip(SECONDS / usual, MIN_SEGMENTS, MAX_SEGMENTS)))
+    segments, start = [], 0.0
     for p in picked:
         times = p.times - p.times[0]
         kept = times <= SECONDS / len(picked)
-        stretches.append(
-            Prediction(start + times[kept], p.predicted[kept], p.truth[kept], p.fields)
-        )
-        start += times[kept][-1] + (times[kept][1] if kept.sum() > 1 else 1)
-    return stretches
+        segments.append(Prediction(start + times[kept], p.predicted[kept], p.truth[kept], p.fields))
+        step = times[kept][1] if kept.sum() > 1 else 1
+        start += times[kept][-1] + step
+    return segments
 
 
-def _add_decisions(timeline: Timeline, stretches: Sequence[Prediction]) -> None:
-    times = np.concatenate([s.times for s in stretches])
-    truth = np.concatenate([s.truth for s in stretches])
-    decided = np.concatenate([s.predicted for s in stretches])
+def _add_decisions(timeline: Timeline, segments: Sequence[Prediction]) -> None:
+    times = np.concatenate([s.times for s in segments])
+    truth = np.concatenate([s.truth for s in segments])
+    decided = np.concatenate([s.predicted for s in segments])
     # Each column shows every row that falls in it, or else the latest: no mistake is dropped.
     columns = timeline.columns(times)
     empty = np.setdiff1d(np.arange(COLUMNS), columns)
@@ -161,11 +164,12 @@ def _add_decisions(timeline: Timeline, stretches: Sequence[Prediction]) -> None:
         timeline.presence(name, *(np.bincount(columns[m], minlength=COLUMNS) > 0 for m in masks))
 
 
-def _add_estimates(timeline: Timeline, stretches: Sequence[Prediction], target: Spec) -> None:
-    truth, estimate = (Peaks(timeline, len(target.channels)) for _ in range(2))
-    for stretch in stretches:
-        truth.add(Chunk(stretch.truth, stretch.times), apart=True)
-        estimate.add(Chunk(stretch.predicted, stretch.times), apart=True)
+def _add_estimates(timeline: Timeline, segments: Sequence[Prediction], target: Spec) -> None:
+    truth = ColumnPeaks(timeline, len(target.channels))
+    estimate = ColumnPeaks(timeline, len(target.channels))
+    for segment in segments:
+        truth.add(Chunk(segment.truth, segment.times), apart=True)
+        estimate.add(Chunk(segment.predicted, segment.times), apart=True)
     for index, axis in enumerate(target.channels[:MAX_AXES]):
         traces = [(estimate, index, colour(1)), (truth, index, "var(--ink)")]
         timeline.signal(f"{axis} ({target.unit})" if target.unit else axis, traces, 110)

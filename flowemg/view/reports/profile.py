@@ -53,7 +53,8 @@ def _timeline(report: Report) -> Markup:
     plot = Plot(time, Axis("cycle, ms", max(low - margin, 0), high + margin))
     plot.box((time.low, time.high), (hop, budget), "within the budget", class_="band")
     for when, ms in points:
-        plot.point(when, ms, colour(ms > budget), flagged=ms > budget)
+        missed = ms > budget
+        plot.point(when, ms, colour(1 if missed else 0), flagged=missed)
     return plot.draw("Each cycle's length over time")
 
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 Report = Mapping[str, Any]
-Table = tuple[list[str], list[list[str]], int]
+TextTable = tuple[list[str], list[list[str]], int]
 """The header, the rows, and how many of the last columns are numbers."""
 
 
@@ -29,7 +29,7 @@ def delay(report: Report) -> str:
     return f"The delay that a user feels is {predicted:.1f} ms as predicted{check}."
 
 
-def timings(report: Report) -> Table:
+def timings(report: Report) -> TextTable:
     columns = list(report["compute_ms"])
     rows = [(node["name"], node["kind"], node) for node in report["nodes"]]
     rows.append(("computing", "nodes and engine", report["compute_ms"]))
@@ -38,12 +38,12 @@ def timings(report: Report) -> Table:
     return ["ms per cycle", "", *columns], cells, len(columns)
 
 
-def blame(report: Report) -> Table:
+def blame(report: Report) -> TextTable:
     rows = [[row["cause"], str(row["missed"]), str(row["behind"])] for row in report["blame"]]
     return ["cause", "misses", "of these, behind its stall"], rows, 2
 
 
-def comparison(report: Report) -> Table:
+def comparison(report: Report) -> TextTable:
     forms = {"before": "{:.3f}", "now": "{:.3f}", "change_percent": "{:+.1f} %"}
     rows = [
         [row["figure"], *("-" if row[k] is None else f.format(row[k]) for k, f in forms.items())]

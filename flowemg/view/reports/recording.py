@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from ...base.errors import FlowemgError, error_context
 from ...drawing.page import colour, note, page, save, standalone, suffix_among, tag
-from ...drawing.timeline import Peaks, Timeline
+from ...drawing.timeline import ColumnPeaks, Timeline
 from ...engine.streams import Chunk, Stream
 from ...recordings.recording import Recording
 
@@ -18,14 +18,15 @@ def save_recording(recording: Recording, path: str | os.PathLike[str]) -> None:
     suffix = suffix_among(path, SUFFIXES)
     every = [*recording.streams.items(), *recording.outputs.items()]
     every = [(name, stream) for name, stream in every if stream.spec.form != "windows"]
-    shown = sorted(every[:MAX_STREAMS], key=lambda item: item[1].spec.form != "labels")
+    labels = [(name, s) for name, s in every[:MAX_STREAMS] if s.spec.form == "labels"]
+    signals = [(name, s) for name, s in every[:MAX_STREAMS] if s.spec.form != "labels"]
+    shown = labels + signals
     with error_context(recording.path):
         timeline = Timeline(*_span([stream for _, stream in shown]))
-        for name, stream in shown:
-            if stream.spec.form == "labels":
-                timeline.events(name, _changes(stream))
-            else:
-                _add_signals(timeline, name, stream)
+        for name, stream in labels:
+            timeline.events(name, _changes(stream))
+        for name, stream in signals:
+            _add_signals(timeline, name, stream)
     if len(every) > len(shown):
         timeline.heading(f"{len(every) - len(shown)} more streams are not drawn.")
     title = recording.path.resolve().name
@@ -39,8 +40,10 @@ def save_recording(recording: Recording, path: str | os.PathLike[str]) -> None:
 
 def _span(streams: list[Stream]) -> tuple[float, float]:
     start, end = float("inf"), float("-inf")
-    for chunk in (chunk for stream in streams for chunk in stream.chunks() if len(chunk)):
-        start, end = min(start, chunk.times.item(0)), max(end, chunk.times.item(-1))
+    for stream in streams:
+        for chunk in filter(len, stream.chunks()):
+            start = min(start, chunk.times.item(0))
+            end = max(end, chunk.times.item(-1))
     if start > end:
         raise FlowemgError("it holds no samples, so there is nothing to draw.")
     return start, end
@@ -57,11 +60,14 @@ def _changes(stream: Stream) -> Iterator[Chunk]:
 
 def _add_signals(timeline: Timeline, name: str, stream: Stream) -> None:
     channels = stream.spec.channels[:MAX_CHANNELS]
-    peaks = Peaks(timeline, len(channels), stream.spec.rate)
+    peaks = ColumnPeaks(timeline, len(channels), stream.spec.rate)
     for chunk in filter(len, stream.chunks()):
         peaks.add(Chunk(chunk.data[:, : len(channels)], chunk.times))
-    cut = f"; the first {MAX_CHANNELS} (see --channels)" * (channels != stream.spec.channels)
-    lost = "; missing where shaded" if peaks.missing.any() else ""
-    timeline.heading(f"{name}: {stream.spec}{cut}{lost}")
+    heading = f"{name}: {stream.spec}"
+    if channels != stream.spec.channels:
+        heading += f"; the first {MAX_CHANNELS} (see --channels)"
+    if peaks.missing.any():
+        heading += "; missing where shaded"
+    timeline.heading(heading)
     for index, channel in enumerate(channels):
         timeline.signal(channel, [(peaks, index, colour(0))], 56 if len(channels) <= 12 else 32)

@@ -46,11 +46,11 @@ def ranking_table(result: Sweep) -> list[list[str]]:
     for rank, variant in enumerate(result.results, 1):
         against = ["", ""]
         if test := variant.against_leader:
-            gap, low, high = (_figure(result, value) for value in test[:3])
+            gap, low, high = (_figure(result, v) for v in (test.difference, test.low, test.high))
             against = [f"{gap} ({low} to {high})", f"{test.p:.2g}"]
         rows.append(
             [
-                f"{rank}{' *' * variant.pareto}",
+                f"{rank} *" if variant.pareto else str(rank),
                 *map(_text, variant.params.values()),
                 *(_figure(result, value) for value in variant.metrics[result.main_metric]),
                 f"{variant.delay_ms:.0f}",
@@ -63,7 +63,8 @@ def ranking_table(result: Sweep) -> list[list[str]]:
 
 def verdict(result: Sweep) -> list[str]:
     """The score to report, and the choices behind it."""
-    if not (winner := result.winner):
+    winner = result.winner
+    if not winner:
         return ["A random split of windows leaves no data on which to score the winner fairly."]
     mean, sd = (_figure(result, value) for value in winner.metrics[result.main_metric])
     counts = Counter(map(named, winner.choices.values()))
@@ -110,9 +111,9 @@ def _plot(result: Sweep, cost: str, title: str) -> Markup:
         return Axis(title, low - margin, high + margin)
 
     shown = [(n, v) for n, v in enumerate(result.results, 1) if math.isfinite(sum(place(v)))]
-    across, up = ([place(variant)[side] for _, variant in shown] for side in (0, 1))
-    plot = Plot(axis(title, across), axis(_title(result), up))
-    for _, variant in sorted(shown, key=lambda pair: pair[1].pareto):
-        plot.point(*place(variant), colour(int(variant.pareto)), variant.pareto)
+    places = [place(variant) for _, variant in shown]
+    plot = Plot(axis(title, [x for x, _ in places]), axis(_title(result), [y for _, y in places]))
+    for _, variant in sorted(shown, key=lambda pair: pair[1].pareto):  # the front last, on top
+        plot.point(*place(variant), colour(1 if variant.pareto else 0), variant.pareto)
     plot.labels({str(rank): place(variant) for rank, variant in shown if variant.pareto})
     return plot.draw(f"{_title(result)} against {title}")
