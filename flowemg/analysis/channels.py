@@ -38,13 +38,13 @@ def best_channels(
 ) -> Table:
     """For each fold, the `count` channels that validate best within its training trials, and
     their score on its test trials beside that of all channels."""
-    split, probe = settled(dataset, split), TrialStreams(graph, dataset, Cache())
+    split = settled(dataset, split)
+    streams = TrialStreams(graph, dataset, Cache())
     if split.leave_out == RANDOM_WINDOWS:
         raise FlowemgError("a random split leaves no trial apart to test on. Split by a field.")
-    for node in graph.sources.values():
-        probe.add(node)
-    source = max(graph.sources, key=lambda name: probe.plan.specs[name].rate or 0)
-    names = probe.plan.specs[source].channels
+    streams.add_all(graph.sources)
+    source = max(graph.sources, key=lambda name: streams.plan.specs[name].rate or 0)
+    names = streams.plan.specs[source].channels
     if not 1 <= count < len(names):
         raise FlowemgError(f"there are {len(names)} channels. Ask for 1 to {len(names) - 1}.")
 
@@ -78,12 +78,14 @@ def _subsets(chosen: Sequence[int], width: int, count: int) -> list[tuple[int, .
 
 
 def _score(graph: Graph, fold: Fold) -> tuple[str, float]:
-    (results := Results()).add(graph, fold, Cache())
+    results = Results()
+    results.add(graph, fold, Cache())
     result = summarised(results, fold.test, Split())
     return result.main_metric, result.metrics[result.main_metric].mean
 
 
 def _kept(trial: Trial) -> Trial:
+    """The trial, read only once however many subsets are tried on it."""
     return replace(trial, streams=functools.cache(lambda: in_memory(trial.streams)))
 
 
@@ -108,15 +110,11 @@ def leading_channels(dataset: Dataset, by: str) -> Table:
     ssa = Features(["ssa"], name="ssa")
     graph = Graph(Input(name="emg") >> Window("150 ms", hop="100 ms") >> ssa)
     streams = TrialStreams(graph, dataset, Cache(most_bytes=0))
-    for node in graph.nodes.values():
-        streams.add(node)
-    names, target = (
-        streams.plan.specs["emg"].channels,
-        streams.target("ssa", Target(LABEL, is_node=False)),
-    )
-    fields = dict.fromkeys(
-        f for f in (person_field(dataset), "class", by) if f in ("class", *dataset.fields)
-    )
+    streams.add_all(graph.nodes)
+    names = streams.plan.specs["emg"].channels
+    target = streams.target("ssa", Target(LABEL, is_node=False))
+    wanted = dict.fromkeys([person_field(dataset), "class", by])  # `by` may be the person's field
+    fields = [field for field in wanted if field in ("class", *dataset.fields)]
     counts: dict[tuple[str, ...], Counter[int]] = defaultdict(Counter)
     for trial in dataset.trials:
         for sums, labels in streams.segments(trial, ["ssa"], [target]):

@@ -103,7 +103,8 @@ def compare_classes(
     classes = sorted(set().union(*labels.values()) - {NO_LABEL})
     if isinstance(subsets, int):
         size = max(subsets, 0)
-        if (count := math.comb(len(classes), size)) > MAX_SUBSETS:
+        count = math.comb(len(classes), size)
+        if count > MAX_SUBSETS:
             raise FlowemgError(
                 f"{len(classes)} classes have {count:,} subsets of {size}, and the limit is "
                 f"{MAX_SUBSETS:,}. List the ones to try."
@@ -111,8 +112,8 @@ def compare_classes(
         subsets = list(combinations(classes, size))
     if not subsets or min(len(set(subset)) for subset in subsets) < 2:
         raise FlowemgError(f"each subset needs from 2 to {len(classes)} classes.")
-    for unknown in {name for subset in subsets for name in subset} - set(classes):
-        raise FlowemgError(f'there is no class "{unknown}". {suggest(unknown, classes)}')
+    if unknown := [name for subset in subsets for name in subset if name not in classes]:
+        raise FlowemgError(f'there is no class "{unknown[0]}". {suggest(unknown[0], classes)}')
     results = {}
     for done, subset in enumerate(subsets):
         if progress:
@@ -123,7 +124,8 @@ def compare_classes(
 
 
 def _classes_in(trial: Trial) -> set[str]:
-    if LABEL not in (streams := trial.streams()):
+    streams = trial.streams()
+    if LABEL not in streams:
         raise FlowemgError(f"{trial.origin}: it has no labels. Give a dataset that has.")
     return set(streams[LABEL].read().data)
 
@@ -132,13 +134,14 @@ def _only(trial: Trial, classes: Sequence[str]) -> Trial:
     """The trial with every other class unlabelled."""
 
     def streams() -> Mapping[str, Stream]:
+        opened = trial.streams()
+        labels = opened[LABEL]
+
         def chunks() -> Iterator[Chunk]:
             for chunk in labels.chunks():
-                yield Chunk(
-                    np.where(np.isin(chunk.data, classes), chunk.data, NO_LABEL), chunk.times
-                )
+                kept = np.where(np.isin(chunk.data, classes), chunk.data, NO_LABEL)
+                yield Chunk(kept, chunk.times)
 
-        labels = (opened := trial.streams())[LABEL]
         return {**opened, LABEL: Stream(labels.spec, chunks)}
 
     return replace(trial, streams=streams)
@@ -152,7 +155,8 @@ def kruskal_wallis(*setups: Sequence[float]) -> Table:
         raise FlowemgError(
             "give two set-ups or more, each with the scores of two subjects or more."
         )
-    if not np.isfinite(scores := np.concatenate(setups)).all() or not np.ptp(scores):
+    pooled = np.concatenate(setups)
+    if not np.isfinite(pooled).all() or not np.ptp(pooled):
         raise FlowemgError("the scores must be finite, and not all the same.")
     statistic, p = kruskal(*setups)
     medians = {f"median {n}": float(np.median(scores)) for n, scores in enumerate(setups, 1)}

@@ -37,11 +37,13 @@ def force_lag(dataset: Dataset, target: str = "force") -> Table:
     amplitude = Input(name="emg") >> Highpass(10) >> Window("100 ms", "10 ms") >> Features(["mav"])
     graph, rows = Graph(amplitude >> Lag("400 ms", target)), []
     person = person_field(dataset)
-    for subject in dataset.values(person) if person else [""]:
+    subjects = dataset.values(person) if person else [""]
+    for subject in subjects:
         model = train(graph, dataset.where(**{person: subject}) if person else dataset)
-        learned, delays = model.nodes["lag"].learned, Plan.of(model, model.trained_on)
+        learned = model.nodes["lag"].learned
+        delays = Plan.of(model, model.trained_on).specs["features"].delays
         # Rows carry their own times, so waiting for the next hop is no part of this lag.
-        trail = sum(s for cause, s in delays.specs["features"].delays if cause != "half the hop")
+        trail = sum(seconds for cause, seconds in delays if cause != "half the hop")
         lag, best = float(learned["lag"]) + trail, float(learned["correlations"].max())
         rows.append({"subject": subject or "all", "lag_ms": 1e3 * lag, "correlation": best})
     note = "The lag at which the channels' MAV explains force best. It includes the sensor's own."

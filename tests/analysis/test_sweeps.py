@@ -179,7 +179,7 @@ def test_a_cluster_agrees_and_says_when_it_cannot_see_the_data(tmp_path, monkeyp
         shutil.move(here, tmp_path / "gone")
         with pytest.raises(FlowemgError, match="cannot read the data"):
             flowemg.sweep(chain(), data, GRID, scheduler=address)
-    monkeypatch.setattr(workers, "PATIENCE", 0.5)
+    monkeypatch.setattr(workers, "CLUSTER_TIMEOUT", 0.5)
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
         with pytest.raises(FlowemgError, match="no Dask scheduler answers"):

@@ -78,14 +78,15 @@ class Sweep:
         def plain(found: Variant | Winner) -> dict[str, Any]:
             return vars(found) | {"metrics": {k: s._asdict() for k, s in found.metrics.items()}}
 
+        results = []
+        for variant in self.results:
+            test = variant.against_leader
+            results.append(plain(variant) | {"against_leader": test._asdict() if test else None})
         return {
-            "results": [
-                plain(v) | {"against_leader": v.against_leader and v.against_leader._asdict()}
-                for v in self.results
-            ],
+            "results": results,
             "failed": [{"params": params, "error": error} for params, error in self.failed],
             "main_metric": self.main_metric,
-            "winner": self.winner and plain(self.winner),
+            "winner": plain(self.winner) if self.winner else None,
             "split": as_dict(self.split),
         }
 
@@ -122,6 +123,7 @@ def _paired(variant: Variant, leader: Variant, metric: str) -> Paired | None:
 
 
 def _holm(tests: Sequence[Paired | None]) -> list[Paired | None]:
+    """Holm's step-down correction of each p, among the tests that could be made."""
     made = sorted((test.p, index, test) for index, test in enumerate(tests) if test)
     corrected, highest = list(tests), 0.0
     for place, (p, index, test) in enumerate(made):

@@ -39,7 +39,7 @@ def identity(graph: Graph, dataset: Dataset, split: Split) -> dict[str, str]:
     }
 
 
-class Store:
+class ResultStore:
     def __init__(self, path: Path, identity: dict[str, str]) -> None:
         self._path, self._identity, self._due = path, identity, 0.0
         self.rows: list[Row] = self._read() if path.exists() else []
@@ -63,7 +63,8 @@ class Store:
 
     def save_if_due(self) -> None:
         """The file is written whole, so this spends at most a tenth of the time on it."""
-        if (began := time.monotonic()) >= self._due:
+        began = time.monotonic()
+        if began >= self._due:
             self.save()
             self._due = began + 10 * (time.monotonic() - began)
 

@@ -19,13 +19,13 @@ from ...learning.evaluation import scored_by, summary
 from ...learning.splits import folds, person_field, settled
 from ...learning.training import Progress
 from .ranking import Sweep, Variant, Winner, chosen_by_others, ranked
-from .store import Store, identity
+from .store import ResultStore, identity
 from .variants import Params, as_json, built, combinations
 from .work import Part, Row
 from .workers import Task, Workers, workers
 
-LONGEST_TASK = 48
-"""Variants. A worker's results are saved when its task ends."""
+MAX_TASK_VARIANTS = 48
+"""A worker's results are saved only when its task ends, so an interruption can lose this many."""
 
 
 def sweep(
@@ -47,8 +47,8 @@ def sweep(
     split = settled(dataset, split)
     variants = {as_json(params): params for params in combinations(graph, grid)}
     parts, errors = _parts(dataset, split), _unbuildable(graph, variants)
-    store = Store(Path(out), identity(graph, dataset, split)) if out else None
-    rows = store.rows if store else []
+    store = ResultStore(Path(out), identity(graph, dataset, split)) if out else None
+    rows = store.rows if store else []  # the store's own list, so that it saves what is added
     done = {(row["params"], row["part"]) for row in rows if row["params"] in variants}
     waiting = [
         (part, [v for k, v in variants.items() if k not in errors and (k, part.number) not in done])
@@ -83,9 +83,8 @@ def sweep(
             choices = [found[best].params for best in np.argmin(losses, axis=0)]
             winner = _chosen_in_training(graph, parts[0], choices, pool)
     failed = [(params, errors[key]) for key, params in variants.items() if key in errors]
-    return Sweep(
-        ranked(found, metric, bool(person_field(dataset, split))), failed, metric, winner, split
-    )
+    paired = bool(person_field(dataset, split))
+    return Sweep(ranked(found, metric, paired), failed, metric, winner, split)
 
 
 def _parts(dataset: Dataset, split: Split) -> list[Part]:
@@ -97,9 +96,11 @@ def _parts(dataset: Dataset, split: Split) -> list[Part]:
         {t.fields.get(field) for fold in group for t in (*fold.train.trials, *fold.test.trials)}
         for group in groups
     ]
-    if len(groups) > 1 and sum(map(len, people)) == len(set().union(*people)):
-        return [Part(number, group, field, person, False) for number, group in enumerate(groups)]
-    return [Part(0, every, field, person, not every[0].halved)]
+    are_disjoint = sum(map(len, people)) == len(set().union(*people))
+    if len(groups) > 1 and are_disjoint:
+        return [Part(n, group, field, person, validated=False) for n, group in enumerate(groups)]
+    # With no other part to choose the winner by, it is chosen inside the training trials.
+    return [Part(0, every, field, person, validated=not every[0].halved)]
 
 
 def _unbuildable(graph: Graph, variants: Mapping[str, Params]) -> dict[str, str]:
@@ -114,11 +115,13 @@ def _unbuildable(graph: Graph, variants: Mapping[str, Params]) -> dict[str, str]
 
 def _tasks(graph: Graph, waiting: Sequence[tuple[Part, list[Params]]], count: int) -> list[Task]:
     """Variants share work only within a task, so there are just enough to keep workers busy."""
-    waiting, tasks = [(part, some) for part, some in waiting if some], list[Task]()
+    waiting = [(part, some) for part, some in waiting if some]
+    tasks: list[Task] = []
     for part, some in waiting:
         size = len(some)
         if count > 1:
-            size = min(math.ceil(size / math.ceil(2 * count / len(waiting))), LONGEST_TASK)
+            tasks_per_part = math.ceil(2 * count / len(waiting))  # two for each worker, in all
+            size = min(math.ceil(size / tasks_per_part), MAX_TASK_VARIANTS)
         starts = range(0, len(some), size)
         tasks += [partial(part.evaluate, graph, some[start : start + size]) for start in starts]
     return tasks
@@ -131,10 +134,15 @@ def _comparable(
     own, metric = defaultdict(list), ""
     for row in sorted(rows, key=lambda row: row["part"]):
         own[row["params"]].append(row)
-    for key in [key for key in variants if key not in errors]:
+    for key in variants:
+        if key in errors:
+            continue
         if not own[key]:
             errors[key] = "no test trial is long enough for a decision. Use a shorter window."
-        elif any(row.get(metric := metric or row["ranked_by"]) is None for row in own[key]):
+            continue
+        if not metric:  # the first variant that works sets it for all
+            metric = own[key][0]["ranked_by"]
+        if any(row.get(metric) is None for row in own[key]):
             errors[key] = f"it has no {metric}, which the others are ranked by. Sweep it apart."
     if len(errors) == len(variants):
         raise FlowemgError(f"no variant works. The first: {errors[next(iter(variants))]}")

@@ -25,12 +25,14 @@ def combinations(graph: Graph, grid: Mapping[str, Iterable[Any]]) -> list[Params
         raise FlowemgError("there is nothing to sweep. Give a grid, as --grid lda.shrinkage=0,0.1.")
     for key in keys:
         is_list = isinstance(grid[key], Iterable) and not isinstance(grid[key], str)
-        if not (values := list(grid[key]) if is_list else []):
+        values = list(grid[key]) if is_list else []
+        if not values:
             raise FlowemgError(f"{key} has no values to try. Give it a list of them.")
         columns.append(values)
     rows = (dict(zip(keys, values, strict=True)) for values in product(*columns))
     made = ({key: _value(graph, key, row) for key in grid} for row in rows)
-    return list({as_json(params): params for params in made}.values())
+    distinct = {as_json(params): params for params in made}
+    return list(distinct.values())
 
 
 def as_json(params: Params) -> str:
@@ -43,7 +45,8 @@ def _picks_channels(graph: Graph, key: str) -> bool:
 
 def _value(graph: Graph, key: str, row: Params) -> Any:
     """Text means what it does after --set, and a+b is a list."""
-    if not isinstance(value := row[key], str):
+    value = row[key]
+    if not isinstance(value, str):
         return value.tolist() if hasattr(value, "tolist") else value
     hint: Any = str | Sequence[str]
     with suppress(FlowemgError):  # building the variant says what is wrong
@@ -52,7 +55,8 @@ def _value(graph: Graph, key: str, row: Params) -> Any:
         hint = Sequence[int | str]
     if "+" in value and not value.startswith("["):
         with suppress(FlowemgError):  # as for 1e+3
-            if isinstance(items := checked(typed(value.replace("+", ","), hint), hint), list):
+            items = checked(typed(value.replace("+", ","), hint), hint)
+            if isinstance(items, list):
                 return items
     return typed(value, hint)
 

@@ -2,20 +2,22 @@
 
 import time
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ...base.errors import FlowemgError
 from ...datasets.dataset import Dataset
-from ...engine.streams import Chunk, Event, gather
+from ...engine.streams import Chunk, Stream, gather
 from ...graph import Graph
 from ...learning.cache import Cache
 from ...learning.evaluation import Results, main_metric, summary, validation_loss
 from ...learning.splits import Fold, validation
 from ...learning.trial_streams import TrialStreams
+from ...recordings.cursor import Cursor
 from .variants import Params, as_json, branching_points, built
 
 TIMED_PARTS, TIMED_CYCLES = 3, 80
@@ -64,9 +66,8 @@ class Part:
 
     def _open_every_trial(self) -> None:
         """Data that cannot be read is no variant's fault, and ends the sweep."""
-        for trial in dict.fromkeys(
-            t for f in self.folds for t in (*f.train.trials, *f.test.trials)
-        ):
+        trials = (t for fold in self.folds for t in (*fold.train.trials, *fold.test.trials))
+        for trial in dict.fromkeys(trials):
             trial.streams()
 
     def _rows(self, graph: Graph, params: str, cache: Cache) -> list[Row]:
@@ -76,9 +77,9 @@ class Part:
         scores = results.scores(self.scored_by, self.person)
         ranked_by = main_metric(results.targets, summary(scores.values()))
         shared: Row = {"ranked_by": ranked_by, "delay_ms": None, "compute_us": None}
-        if self.number < TIMED_PARTS:
+        if self.number < TIMED_PARTS:  # any fold's model will do, and this is the last one's
             shared["delay_ms"], shared["compute_us"] = _costs(model, self.folds[-1].test, cache)
-        inner = [validation(fold.train) for fold in self.folds if self.validated]
+        inner = [validation(fold.train) for fold in self.folds] if self.validated else []
         shared["validation"] = [validation_loss(graph, fold, cache) for fold in inner]
         return [
             {"params": params, "part": self.number, "subject": subject, **metrics, **shared}
@@ -95,22 +96,23 @@ class Part:
 
 def _costs(model: Graph, data: Dataset, cache: Cache) -> tuple[float, float]:
     """The delay in ms, and the median µs of a cycle over the start of a trial."""
-    reader, runner, signals = TrialStreams(model, data, cache), model.runner(), {}
+    streams = TrialStreams(model, data, cache)
+    runner = model.runner()
+    signals: dict[str, Chunk] = {}
+    cursors: dict[str, Cursor] = {}
     for name, source in model.sources.items():
-        reader.add(source)
-        signals[name] = gather(reader.events(data.trials[0], [name])[0], reader.plan.specs[name])
+        streams.add(source)
+        spec = streams.plan.specs[name]
+        signals[name] = gather(streams.events(data.trials[0], [name])[0], spec)
+        cursors[name] = Cursor(Stream(spec, partial(iter, [signals[name]])))
     first = min((rows.times[0] for rows in signals.values() if rows), default=0.0)
     last = max((rows.times[-1] for rows in signals.values() if rows), default=0.0)
     hop, filled = runner.plan.hop or 0.01, min(first + (runner.first_output or 0), last)
-    start, took = -np.inf, []
+    took = []
+    # Each cycle ends just after the sample that completes a window, whatever the rounding.
     for end in np.arange(filled, last + hop / 2, hop)[:TIMED_CYCLES] + 1e-7:
-        events = _between(signals, start, end)
-        began, start = time.perf_counter(), end
+        events = {name: cursor.until(end) for name, cursor in cursors.items()}
+        began = time.perf_counter()
         runner.feed(events)
         took.append(time.perf_counter() - began)
     return 1e3 * runner.outputs[model.outputs[0]].delay, 1e6 * float(np.median(took))
-
-
-def _between(signals: Mapping[str, Chunk], start: float, end: float) -> dict[str, list[Event]]:
-    due = {n: rows[slice(*rows.times.searchsorted([start, end]))] for n, rows in signals.items()}
-    return {name: [rows] for name, rows in due.items()}

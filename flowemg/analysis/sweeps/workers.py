@@ -14,7 +14,7 @@ from ...base.errors import FlowemgError, needs_extra
 from ...engine.registry import node_kinds
 from ...storage.local_nodes import local_nodes
 
-PATIENCE = 10
+CLUSTER_TIMEOUT = 10
 """Seconds to wait for a scheduler, and then for its first worker."""
 
 Task = Callable[[], Iterator[Any]]
@@ -78,14 +78,14 @@ def _client(address: str) -> Any:
     with needs_extra("cluster", "A sweep on a cluster"):
         from distributed import Client
     try:
-        client = Client(address, timeout=PATIENCE, set_as_default=False)
+        client = Client(address, timeout=CLUSTER_TIMEOUT, set_as_default=False)
     except (OSError, ValueError, RuntimeError, TypeError):
         raise FlowemgError(
             f"{address}: no Dask scheduler answers there. Start one with `dask scheduler`, and "
             "give the address that it prints, as tcp://HOST:8786."
         ) from None
     try:
-        client.wait_for_workers(1, timeout=PATIENCE)
+        client.wait_for_workers(1, timeout=CLUSTER_TIMEOUT)
     except TimeoutError:
         client.close()
         raise FlowemgError(
@@ -97,27 +97,30 @@ def _client(address: str) -> Any:
 def _on_cluster(client: Any, address: str, tasks: Sequence[Task]) -> Iterator[Any]:
     from distributed import as_completed
 
+    unreadable = None
     try:
         futures = [client.submit(_attempt, _packed(task), pure=False) for task in tasks]
         for future in as_completed(futures, loop=client.loop):
-            if isinstance(result := future.result(), FlowemgError):
+            result = future.result()
+            if isinstance(result, FlowemgError):
+                unreadable = result  # raised below, so that it is not taken for a failed cluster
                 break
             future.release()
             yield from result
-        else:
-            return
     except Exception as error:
         raise FlowemgError(
             f"{address}: the cluster failed ({type(error).__name__}: {error}). Check that its "
             "scheduler and workers are up, with this version of flowemg and enough memory."
         ) from error
-    raise FlowemgError(
-        f"a worker of {address} cannot read the data: {result} Every worker must see it under "
-        "that same path, on a shared disk or as a copy."
-    )
+    if unreadable is not None:
+        raise FlowemgError(
+            f"a worker of {address} cannot read the data: {unreadable} Every worker must see it "
+            "under that same path, on a shared disk or as a copy."
+        )
 
 
 def _attempt(work: Callable[[], list[Any]]) -> list[Any] | FlowemgError:
+    """A variant's own errors are in its outcome, so any that is caught here is the data's."""
     try:
         return work()
     except FlowemgError as error:
