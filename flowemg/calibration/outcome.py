@@ -28,13 +28,16 @@ def conclude(rig: Rig, store: Store, out: Path, progress: Progress) -> tuple[Gra
     metrics = {name: score.mean for name, score in scores.metrics.items()}
     pairs = confused_pairs(scores.confusion)
     summary = []
-    if (accuracy := metrics.get("accuracy")) is not None:
+    accuracy = metrics.get("accuracy")
+    if accuracy is not None:
         summary.append(f"Accuracy on held-out repetitions: {100 * accuracy:.1f} %.")
-        summary += [
-            f"{' and '.join(pair['classes'])} are confused in {100 * pair['share']:.0f} % of "
-            "their decisions."
-            for pair in pairs[:5]
-        ] or ["No pair of classes gets confused."]
+        for pair in pairs[:5]:
+            summary.append(
+                f"{' and '.join(pair['classes'])} are confused in {100 * pair['share']:.0f} % of "
+                "their decisions."
+            )
+        if not pairs:
+            summary.append("No pair of classes gets confused.")
     if "rmse" in metrics:
         unit = next(spec.unit for spec in scores.targets.values() if spec.form == "numbers")
         error = f"{metrics['rmse']:.3g} {unit or ''}".rstrip()

@@ -14,9 +14,11 @@ from ..engine.streams import REJECTED, Array, is_rest
 
 REACTION, RELEASE = 0.75, 0.25
 """Seconds at the start and at the end of a hold that get no label."""
-SHORTEST_HOLD, SHORTEST_REST, LONGEST_SPAN = 1.5, 0.5, 600
+MIN_HOLD, MIN_REST, MAX_SECONDS = 1.5, 0.5, 600
 MAX_HOLDS = 1000
 MAXIMAL_EFFORTS, MAXIMAL_SECONDS = 3, 3.0
+MAXIMAL_RESTS = 3
+"""The rest before a maximal effort is this many times as long as the others."""
 PEAKS = (0.5, 0.3, 0.7, 0.4, 0.6)
 """The top of each repetition's target, as a share of the maximum."""
 TIME_ALLOWED = 165.0
@@ -45,7 +47,7 @@ class Hold:
 
 
 @dataclass(frozen=True)
-class Protocol:
+class CueProtocol:
     classes: tuple[str, ...]
     repetitions: int
     hold: float
@@ -68,16 +70,20 @@ class Protocol:
         names = usual if classes is None else tuple(map(as_text, classes))
         if len(set(names)) < len(names) or REJECTED in names:
             raise FlowemgError(f"--classes {listed(names)}: give each class a name of its own.")
-        if len(names) < 1 + classifies:
+        fewest = 2 if classifies else 1
+        if len(names) < fewest:
             raise FlowemgError(
                 f"--classes names too few to learn from. Give more, as in {','.join(usual)}."
             )
         if tracks_force and all(map(is_rest, names)):
             raise FlowemgError("--classes has only rest, which gives no force. Add one, as press.")
-        held = _span("--hold", hold or ("6 s" if tracks_force else "3 s"), SHORTEST_HOLD)
-        rested = _span("--rest", rest, SHORTEST_REST)
+        usual_hold = "6 s" if tracks_force else "3 s"
+        held = _duration("--hold", hold or usual_hold, MIN_HOLD)
+        rested = _duration("--rest", rest, MIN_REST)
         if repetitions is None:
-            left = TIME_ALLOWED - tracks_force * MAXIMAL_EFFORTS * (MAXIMAL_SECONDS + 3 * rested)
+            left = TIME_ALLOWED
+            if tracks_force:
+                left -= MAXIMAL_EFFORTS * (MAXIMAL_SECONDS + MAXIMAL_RESTS * rested)
             repetitions = min(max(int(left / (len(names) * (held + rested))), 2), 5)
         if repetitions < 2:
             raise FlowemgError(
@@ -90,9 +96,12 @@ class Protocol:
     def holds(self) -> list[Hold]:
         """Any maximal efforts; then the classes in turn, so that tiring touches them alike."""
         holds = []
-        for number in range(1, self.tracks_force * MAXIMAL_EFFORTS + 1):
-            label, rest = next(n for n in self.classes if not is_rest(n)), 3 * self.rest
-            holds.append(Hold(f"mvc/{number}", label, number, MAXIMAL_SECONDS, rest, maximal=True))
+        if self.tracks_force:
+            label = next(name for name in self.classes if not is_rest(name))  # `of` ensures one
+            rest = MAXIMAL_RESTS * self.rest
+            for number in range(1, MAXIMAL_EFFORTS + 1):
+                name = f"mvc/{number}"
+                holds.append(Hold(name, label, number, MAXIMAL_SECONDS, rest, maximal=True))
         for number in range(1, self.repetitions + 1):
             for place, label in enumerate(self.classes, 1):
                 share = 0 if is_rest(label) else PEAKS[(number - 1) % len(PEAKS)]
@@ -101,9 +110,10 @@ class Protocol:
         return holds
 
 
-def _span(option: str, text: str, least: float) -> float:
+def _duration(option: str, text: str, least: float) -> float:
     with error_context(option):
-        if (span := seconds(text)) < least:
+        duration = seconds(text)
+        if duration < least:
             raise FlowemgError(f"{text} is too short. Give at least {least:g}s.")
-        at_most(LONGEST_SPAN, span, "seconds", "Give a shorter time.")
-    return span
+        at_most(MAX_SECONDS, duration, "seconds", "Give a shorter time.")
+    return duration

@@ -27,6 +27,7 @@ class Rig:
         needed = {name: graph.nodes[name] for name in graph.needed(graph.outputs, training=True)}
         self._slots = {name: node for name, node in needed.items() if isinstance(node, Source)}
         self._cued: list[str] = []
+        """The sources of markers that a target is made from. The cues stand in for them."""
         self.targets: list[str] = []
         """The numeric targets that the dataset must give."""
         self.classifies, forces = False, []
@@ -46,7 +47,8 @@ class Rig:
                         )
                 elif target not in self.targets:
                     self.targets.append(target)
-        self.classifies |= bool(self._cued)
+        if self._cued:
+            self.classifies = True
         self._slots = {n: slot for n, slot in self._slots.items() if n not in self._cued}
         self._slots |= {name: Input(name=name, stream=name) for name in self.targets}
         self._forces = [*forces, *self.targets]
@@ -73,17 +75,25 @@ class Rig:
             raise FlowemgError(f'there is no source "{given}". {suggest(given, self._slots)}')
 
     def _source(self, name: str) -> Device | Simulator:
-        slot, text = self._slots[name], self._bound.get(name, self._bound.get(""))
-        if text is None and not isinstance(slot, Device | Simulator) and name != self.signal:
-            found: Source | None = self._source(self.signal)
+        slot = self._slots[name]
+        text = self._bound.get(name, self._bound.get(""))
+        found: Source | None
+        if text is not None:
+            found = source_from_text(text, slot)
+        elif isinstance(slot, Device | Simulator) or name == self.signal:
+            found = slot
         else:
-            found = slot if text is None else source_from_text(text, slot)
+            found = self._source(self.signal)
         if not isinstance(found, Device | Simulator):
-            problem = f"{text} is not live, so it cannot follow cues"
+            if text:
+                problem = f"{text} is not live, so it cannot follow cues"
+            else:
+                problem = f"nothing is bound to the source {name}"
             raise FlowemgError(
-                f"{problem if text else f'nothing is bound to the source {name}'}. Give --source "
-                "a device (flowemg devices lists them), or simulator: to try it out."
+                f"{problem}. Give --source a device (flowemg devices lists them), or simulator: "
+                "to try it out."
             )
+        # The simulator has a force beside its EMG. A device that was meant for the EMG has none.
         borrowed = name not in self._bound and found is not slot
         if name in self._forces and borrowed and isinstance(found, Device):
             with self.graph.error_context():
@@ -104,11 +114,12 @@ class Rig:
             if isinstance(source, Simulator):
                 with error_context("simulator"):
                     cued = source.copy(seed=source.seed + take).cued()
-                streams = people.setdefault(repr(source.params()), cued)[1]
+                # Simulators with equal parameters are one person, whose force goes with the EMG.
+                _, streams = people.setdefault(repr(source.params()), cued)
                 wanted = self._slots[name].stream or name
                 bound[name] = streams.get(wanted) or streams[self._simulated(name)]
-        signal_first = sorted(self._slots, key=lambda name: name != self.signal)
-        # A dead channel is the session's to deal with: the person is there to mend it.
+        signal_first = [self.signal, *(name for name in self._slots if name != self.signal)]
+        # A dead channel is the session's to deal with: the person is there to repair it.
         bare = Graph({n: (self._slots[n].copy(dead_channel="continue"), []) for n in signal_first})
         run = Run(bare, bound, fast=fast)
         run.feed.longest_slice = CUE_SLICE
@@ -130,6 +141,7 @@ class Rig:
 
     def with_mvc(self, mvc: float | None) -> Graph:
         """The graph, with the measured maximum wherever it takes the force in %MVC."""
+        # A model refuses changes to what it has learned from, and its graph file does not.
         graph = Graph.from_toml(self.graph.to_toml()) if self.graph.trained_on else self.graph
         changes = {
             f"{name}.mvc": mvc

@@ -11,7 +11,7 @@ from ..base.errors import FlowemgError, listed, warn
 from ..datasets.dataset import LABEL
 from ..engine.streams import NO_LABEL, Chunk, Spec, gather, is_rest
 from ..nodes.sources.scripts import Follower
-from .protocol import MAXIMAL_SECONDS, REACTION, RELEASE, Hold, Protocol
+from .protocol import MAXIMAL_SECONDS, REACTION, RELEASE, CueProtocol, Hold
 from .rig import Rig
 from .signal_check import SignalCheck
 from .store import Store
@@ -31,7 +31,7 @@ class Session:
 
     def __init__(
         self,
-        protocol: Protocol,
+        protocol: CueProtocol,
         rig: Rig,
         store: Store,
         specs: Mapping[str, Spec],
@@ -42,21 +42,27 @@ class Session:
         self._missing = deque(hold for hold in self._holds if not store.has(hold))
         self._kept = [hold for hold in self._holds if hold not in self._missing]
         self._recent: dict[str, deque[Chunk]] = {name: deque() for name in specs}
-        self._now = self._began = self._assessed = -math.inf
+        self._now = -math.inf
+        """The time of the signal's newest sample."""
+        self._began = -math.inf
+        """When the current phase did."""
+        self._assessed = -math.inf
         self._length, self._attempts, self._mvc = CHECK_SECONDS, 0, store.mvc()
         self.phase, self.paused, self.redone = "check", False, 0
         self._check = SignalCheck(rig.signal, specs[rig.signal], rig.has_notch)
-        self._message = f"Resuming, with {len(self._kept)} holds kept." * bool(self._kept)
+        self._message = f"Resuming, with {len(self._kept)} holds kept." if self._kept else ""
 
     def take(self, rows: Mapping[str, Chunk]) -> None:
         """Move on by one cycle of the sources."""
         if signal := rows[self._rig.signal]:
             self._now = signal.times.item(-1)
-            self._began = self._began if math.isfinite(self._began) else self._now
+            if not math.isfinite(self._began):
+                self._began = self._now
         # Each by its own clock, so that none piles up while another stalls.
         span = max(self._protocol.hold, MAXIMAL_SECONDS) + LEAD_IN + SKEW
         for name, recent in self._recent.items():
-            recent.extend(filter(None, [rows[name]]))
+            if rows[name]:
+                recent.append(rows[name])
             while recent and recent[0].times[-1] < recent[-1].times[-1] - span:
                 recent.popleft()
         if self.phase == "check" and self._now >= max(self._began + 1, self._assessed + 0.5):
@@ -66,7 +72,7 @@ class Session:
 
     def command(self, action: str) -> None:
         """Obey "redo", "pause", which also goes on after one, or "continue"."""
-        if action == "redo" and (self.phase == "hold" or (self.phase != "check" and self._kept)):
+        if action == "redo" and self._redo_label() is not None:
             if self.phase != "hold":
                 self._missing.appendleft(self._kept.pop())
                 self._store.discard(self._missing[0])
@@ -76,13 +82,13 @@ class Session:
             self.paused = not self.paused
             if self.phase != "check":
                 self._rest()
-        elif action == "continue" and self.phase == "check" and self._check.words:
+        elif action == "continue" and self.phase == "check" and self._check.qualities:
             self._advance()
 
     def _assess(self) -> None:
         self._assessed = self._now
         self._check.look(self._between(self._rig.signal, self._now - 1, self._now))
-        self._length = FIXING_SECONDS if self._check.needs_mending else CHECK_SECONDS
+        self._length = FIXING_SECONDS if self._check.needs_repair else CHECK_SECONDS
 
     def _advance(self) -> None:
         if self.phase == "check":
@@ -103,8 +109,9 @@ class Session:
         self.phase, self._began, self._length = phase, self._now, length
 
     def _rest(self) -> None:
-        for person in self._people if self.phase == "hold" else ():
-            person.cue("rest")
+        if self.phase == "hold":
+            for person in self._people:
+                person.cue("rest")
         if self._missing:
             self._enter("rest", self._missing[0].rest)
         else:
@@ -138,8 +145,9 @@ class Session:
     def _measure(self) -> None:
         self._mvc = self._store.mvc()
         if self._mvc == 0:
-            for hold in (hold for hold in self._holds if hold.maximal):
-                self._store.discard(hold)
+            for hold in self._holds:
+                if hold.maximal:
+                    self._store.discard(hold)
             raise FlowemgError(
                 f'"{self._rig.force}" stayed at 0 through the maximal efforts. Check the sensor.'
             )
@@ -148,19 +156,23 @@ class Session:
             self._message = f"Your maximum (MVC) is {self._mvc:.3g} {unit}".rstrip() + "."
 
     def _fault_in(self, rows: Mapping[str, Chunk], end: float) -> str:
-        """Why the hold that has just ended is not sound, if it is not."""
+        """Why the hold that has just ended is invalid, if it is."""
         if broken := [name for name in rows if self._has_gap(name, rows[name], end)]:
             return f"{listed(broken)} had a gap"
         dead = self._check.died(self._between(self._rig.signal, self._began, end))
         return f"{listed(dead)} went flat" if dead else ""
 
     def _has_gap(self, name: str, rows: Chunk, end: float) -> bool:
-        if (rate := self._specs[name].rate) is None:
+        rate = self._specs[name].rate
+        if rate is None:
             return False
         times = rows.times[rows.times >= self._began]
+        if not len(times):
+            return True
         # A second device's last rows may still be on their way.
-        edges = not len(times) or max(times[0] - self._began, end - times[-1]) > RELEASE + 1 / rate
-        return bool(edges or (np.diff(times) > 1.5 / rate).any())
+        if max(times[0] - self._began, end - times[-1]) > RELEASE + 1 / rate:
+            return True
+        return bool((np.diff(times) > 1.5 / rate).any())
 
     def _between(self, name: str, start: float, end: float) -> Chunk:
         rows = gather(self._recent[name], self._specs[name])
@@ -168,10 +180,13 @@ class Session:
 
     def state(self) -> dict[str, Any]:
         """All that there is to show, as plain values."""
-        elapsed = min(self._now - self._began, self._length) if math.isfinite(self._now) else 0.0
-        elapsed *= not self.paused
-        title, detail = self._words()
-        faults = self._check.faults if self.phase == "check" else []
+        elapsed = 0.0
+        if math.isfinite(self._now) and not self.paused:
+            elapsed = min(self._now - self._began, self._length)
+        title, detail = self._instructions()
+        messages = [self._message] if self._message else []
+        if self.phase == "check":
+            messages += self._check.faults
         state = {
             "phase": self.phase,
             "title": "Paused" if self.paused else title,
@@ -181,19 +196,20 @@ class Session:
             "paused": self.paused,
             "done": len(self._kept),
             "holds": len(self._holds),
-            "messages": [*filter(None, [self._message]), *faults],
+            "messages": messages,
             "redo": self._redo_label(),
         }
         if self.phase in ("rest", "hold") and self._rig.force:
-            state["force"] = self._force(self._missing[0], elapsed * (self.phase == "hold"))
+            state["force"] = self._force(self._missing[0], elapsed)
         return state
 
     def _redo_label(self) -> str | None:
+        """The class of the hold that "redo" would repeat, if there is one."""
         if self.phase == "hold":
             return self._missing[0].label
         return self._kept[-1].label if self._kept and self.phase != "check" else None
 
-    def _words(self) -> tuple[str, str]:
+    def _instructions(self) -> tuple[str, str]:
         if self.phase == "check":
             return "Relax", f"Checking the signal. {self._check.summary}".rstrip()
         if not self._missing:
@@ -205,7 +221,9 @@ class Session:
             count, how = f"Maximal effort {hold.repetition}", "as hard as you safely can"
         elif hold.peak:
             axes = len(self._specs[str(self._rig.force)].channels)
-            how = "follow the target" + ", and keep changing direction" * (axes > 1)
+            how = "follow the target"
+            if axes > 1:
+                how += ", and keep changing direction"
         title = f"Now: {hold.label}" if self.phase == "hold" else f"Relax. Next: {hold.label}"
         return title, f"{count}: {how}."
 
@@ -215,9 +233,10 @@ class Session:
         size = float(np.linalg.norm(self._recent[name][-1].data[-1])) if self._recent[name] else 0.0
         if hold.maximal or not self._mvc:
             return {"value": size, "unit": self._specs[name].unit or ""}
+        target = float(hold.effort(np.array(since))) if self.phase == "hold" else 0.0
         return {
             "value": 100 * size / self._mvc,
             "unit": "%MVC",
-            "target": 100 * float(hold.effort(np.array(since))) * (self.phase == "hold"),
+            "target": 100 * target,
             "course": (100 * hold.effort(np.linspace(0, hold.seconds, 41))).round(1).tolist(),
         }

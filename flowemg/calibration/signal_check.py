@@ -14,7 +14,7 @@ ADVICE = {
 
 class SignalCheck:
     def __init__(self, name: str, spec: Spec, has_notch: bool) -> None:
-        self.words: dict[str, str] = {}
+        self.qualities: dict[str, str] = {}
         """Each channel's quality at rest, as last judged."""
         self._name, self._spec = name, spec
         # At rest there is little else, so even a slight hum stands out.
@@ -28,28 +28,28 @@ class SignalCheck:
         return dict(zip(self._spec.channels, assess(rows.data, rate), strict=True))
 
     def look(self, rows: Chunk) -> None:
-        self.words = self._judge(rows) or self.words
+        self.qualities = self._judge(rows) or self.qualities
 
     @property
-    def needs_mending(self) -> bool:
-        return any(word in ADVICE and word not in self._harmless for word in self.words.values())
+    def needs_repair(self) -> bool:
+        return any(q in ADVICE and q not in self._harmless for q in self.qualities.values())
 
     @property
     def faults(self) -> list[str]:
-        return [
-            f"{listed(channels)}: {fault} ({advice})."
-            for fault, advice in (ADVICE | self._harmless).items()
-            if (channels := [name for name, word in self.words.items() if word == fault])
-        ]
+        lines = []
+        for fault, advice in (ADVICE | self._harmless).items():
+            if channels := [name for name, quality in self.qualities.items() if quality == fault]:
+                lines.append(f"{listed(channels)}: {fault} ({advice}).")
+        return lines
 
     @property
     def summary(self) -> str:
-        good = list(self.words.values()).count("good")
-        return f"{good} of {len(self.words)} channels are good." if self.words else ""
+        good = list(self.qualities.values()).count("good")
+        return f"{good} of {len(self.qualities)} channels are good." if self.qualities else ""
 
     def conclude(self) -> None:
         """Note the faults that are left, and stop if there is no signal at all."""
-        if set(self.words.values()) == {"flat"}:
+        if set(self.qualities.values()) == {"flat"}:
             raise FlowemgError(
                 f'every channel of "{self._name}" is flat. Check that the electrodes are on the '
                 "skin and plugged in."
@@ -59,5 +59,5 @@ class SignalCheck:
 
     def died(self, rows: Chunk) -> list[str]:
         """The channels that are flat in these rows, and were not before the holds."""
-        flat = (name for name, word in self._judge(rows).items() if word == "flat")
-        return [name for name in flat if self.words.get(name) != "flat"]
+        flat = (name for name, quality in self._judge(rows).items() if quality == "flat")
+        return [name for name in flat if self.qualities.get(name) != "flat"]

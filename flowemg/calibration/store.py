@@ -18,7 +18,7 @@ from ..graph import Graph
 from ..nodes import Input
 from ..recordings.recorder import Recorder
 from ..recordings.recording import read
-from .protocol import Hold, Protocol
+from .protocol import CueProtocol, Hold
 from .rig import Rig
 
 FORMAT = 1
@@ -29,7 +29,7 @@ PEAK_SECONDS = 0.5
 class Store:
     """Lies beside the model. A hold is in it whole or not at all, whenever the process dies."""
 
-    def __init__(self, model: Path, protocol: Protocol, rig: Rig) -> None:
+    def __init__(self, model: Path, protocol: CueProtocol, rig: Rig) -> None:
         self.folder = model.with_name(f"{model.stem}-calibration")
         self.dataset, self.graph = self.folder / "dataset.toml", self.folder / "graph.toml"
         self._protocol, self._rig, self._terms = protocol, rig, self.folder / "protocol.json"
@@ -51,6 +51,7 @@ class Store:
                 raise FlowemgError(f"{self.folder}: this is no calibration. {fix}") from None
         if not any(self.folder.glob("*/*")):  # nothing was recorded, so nothing can be mixed
             return
+        # Through JSON and back, so that a tuple equals the list that it was saved as.
         for key, value in json.loads(json.dumps(terms, default=str)).items():
             if before.get(key) != value:
                 was, asked = (json.dumps(v, ensure_ascii=False) for v in (before.get(key), value))
@@ -69,12 +70,13 @@ class Store:
         _write(self._terms, json.dumps(terms, indent=2, default=str))
         targets = ", ".join(f"{json.dumps(t)} = {json.dumps(t)}" for t in self._rig.targets)
         lines = ['files = "holds/{repetition}-{place}"', f'labels = "{LABEL}"']
-        lines += [f"targets = {{ {targets} }}"] * bool(targets)
+        if targets:
+            lines.append(f"targets = {{ {targets} }}")
         _write(self.dataset, "\n".join([*lines, "", "[split]", 'leave_out = "repetition"', ""]))
 
     @property
     def kept(self) -> int:
-        return sum(map(self.has, self._protocol.holds))
+        return sum(1 for hold in self._protocol.holds if self.has(hold))
 
     def has(self, hold: Hold) -> bool:
         return (self.folder / hold.name).is_dir()

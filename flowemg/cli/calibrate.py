@@ -20,7 +20,7 @@ from .terminal import print_json, progress_bar, stopping
 if TYPE_CHECKING:
     from collections.abc import Generator, Iterator
 
-    from ..calibration.protocol import Protocol
+    from ..calibration.protocol import CueProtocol
     from ..calibration.rig import Rig
     from ..calibration.session import Session
     from ..calibration.store import Store
@@ -63,7 +63,7 @@ def calibrate(
 
     The holds are kept beside MODEL. The same command resumes a calibration that was cut short.
     """
-    from ..calibration.protocol import Protocol
+    from ..calibration.protocol import CueProtocol
     from ..calibration.rig import Rig
     from ..calibration.store import Store
 
@@ -75,7 +75,7 @@ def calibrate(
     loaded = options.open_graph(graph, changes)
     rig = Rig(loaded, options.sources(source, loaded))
     names = None if classes is None else options.split_list(classes)
-    protocol = Protocol.of(
+    protocol = CueProtocol.of(
         names, repetitions, hold, rest, classifies=rig.classifies, tracks_force=bool(rig.force)
     )
     store = Store(out, protocol, rig)
@@ -131,7 +131,7 @@ def _resumable(store: Store) -> Iterator[None]:
 
 
 def _record(
-    protocol: Protocol,
+    protocol: CueProtocol,
     rig: Rig,
     store: Store,
     fast: bool,

@@ -5,7 +5,7 @@ import pytest
 
 import flowemg
 from flowemg import Chunk, FlowemgError, Spec
-from flowemg.calibration.protocol import Protocol
+from flowemg.calibration.protocol import CueProtocol
 from flowemg.calibration.rig import Rig
 from flowemg.calibration.session import Session
 from flowemg.calibration.store import Store
@@ -17,7 +17,7 @@ RATE, STEP = 1000, 50
 class Sitting:
     def __init__(self, folder):
         rig = Rig(flowemg.load("gestures"), {"": "simulator:"})
-        protocol = Protocol.of(["a", "b"], 2, "3s", "1s", classifies=True, tracks_force=False)
+        protocol = CueProtocol.of(["a", "b"], 2, "3s", "1s", classifies=True, tracks_force=False)
         specs, self.store = {"emg": Spec.of(RATE, 2, "mV")}, Store(folder / "m", protocol, rig)
         self.store.begin(specs)
         self.session, self.row = Session(protocol, rig, self.store, specs), 0
@@ -114,7 +114,7 @@ def test_the_check_names_a_dead_channel_and_stops_if_all_are(sitting):
 @pytest.mark.parametrize(("count", "force"), [(2, False), (8, False), (16, False), (4, True)])
 def test_the_default_protocol_takes_under_three_minutes(count, force):
     names = list(map(str, range(count)))
-    protocol = Protocol.of(names, None, None, "2s", classifies=True, tracks_force=force)
+    protocol = CueProtocol.of(names, None, None, "2s", classifies=True, tracks_force=force)
     assert sum(hold.rest + hold.seconds for hold in protocol.holds) < 170
 
 
