@@ -38,6 +38,7 @@ class _GraphEstimator(BaseEstimator):  # type: ignore[misc]
         changes: Mapping[str, Any] | None = None,
         output: str | None = None,
     ) -> None:
+        # Stored as given and checked in `fit`, as scikit-learn's `clone` requires.
         self.graph, self.rate, self.changes, self.output = graph, rate, changes, output
 
     def set_params(self, **params: Any) -> Self:
@@ -50,8 +51,10 @@ class _GraphEstimator(BaseEstimator):  # type: ignore[misc]
     def _graph(self) -> Graph:
         graph = self.graph if isinstance(self.graph, Graph) else load(self.graph)
         graph = unlearned(graph.without_sinks())
-        graph = graph.with_params(self.changes) if self.changes else graph
-        graph = graph.with_outputs([self.output]) if self.output else graph
+        if self.changes:
+            graph = graph.with_params(self.changes)
+        if self.output:
+            graph = graph.with_outputs([self.output])
         if len(graph.outputs) > 1:
             raise FlowemgError(
                 f"the graph has the outputs {listed(graph.outputs)}. Choose one with output=NAME."
@@ -62,16 +65,19 @@ class _GraphEstimator(BaseEstimator):  # type: ignore[misc]
         """All that the model gives for each trial."""
         check_is_fitted(self)
         model: Graph = self.model_
-        data, (output,) = Dataset.from_arrays(trials, rate=self.rate), model.outputs
+        data = Dataset.from_arrays(trials, rate=self.rate)
+        (output,) = model.outputs
         streams = TrialStreams(model, data, Cache())
         streams.add_all(model.needed([output]))
-        if (spec := streams.plan.spec(output)).form != self._form:
+        spec = streams.plan.spec(output)
+        if spec.form != self._form:
             raise FlowemgError(
                 f'{type(self).__name__} needs {self._form}, but "{output}" gives {spec.form}. '
                 "Choose another with output=NAME."
             )
         for trial in data.trials:
-            if not (rows := gather(streams.events(trial, [output])[0], spec)):
+            rows = gather(streams.events(trial, [output])[0], spec)
+            if not rows:
                 raise FlowemgError(
                     f'{trial.origin}: it is too short for "{output}" to give a row. '
                     "Use longer trials or a shorter window."
@@ -89,7 +95,8 @@ class GraphClassifier(ClassifierMixin, _GraphEstimator):  # type: ignore[misc]
     _form = "labels"
 
     def fit(self, X: Trials, y: ArrayLike) -> Self:  # noqa: N803
-        check_classification_targets(labels := column_or_1d(y))
+        labels = column_or_1d(y)
+        check_classification_targets(labels)
         self.model_ = train(self._graph(), Dataset.from_arrays(X, rate=self.rate, labels=labels))
         self.classes_: Array = np.unique(labels)
         return self
@@ -122,6 +129,7 @@ class GraphRegressor(RegressorMixin, _GraphEstimator):  # type: ignore[misc]
         graph, values = self._graph(), np.asarray(y, np.float64)
         if values.ndim not in (1, 2) or len(values) != len(X) or not np.isfinite(values).all():
             raise FlowemgError(f"y must have a finite value or row for each of {len(X)} trials.")
+        # A row for each sample. A trial with no time axis is left for `from_arrays` to refuse.
         held = [np.tile(v, (*np.shape(trial)[:1], 1)) for trial, v in zip(X, values, strict=True)]
         targets = dict.fromkeys(_target_streams(graph), held)
         self.model_ = train(graph, Dataset.from_arrays(X, rate=self.rate, targets=targets))
@@ -137,5 +145,6 @@ def _target_streams(graph: Graph) -> Iterator[str]:
     """The streams that only training reads, directly or through a branch."""
     for name in graph.needed(graph.outputs, training=True):
         yield from (target.name for target in graph.targets[name] if not target.is_node)
-        if isinstance(node := graph.nodes[name], Source) and name not in graph.sources:
+        node = graph.nodes[name]
+        if isinstance(node, Source) and name not in graph.sources:
             yield node.stream or name

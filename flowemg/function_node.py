@@ -106,7 +106,8 @@ def node(function: Function | None = None, /, *, takes: Form = "numbers") -> Any
             )
     doc = inspect.getdoc(function) or ""
     if ">>> " not in doc and all(param.default is not param.empty for param in params):
-        window = 'Window("250 ms", hop="50 ms") >> ' * (takes == "windows")
+        # An example, which `check_node` needs.
+        window = 'Window("250 ms", hop="50 ms") >> ' if takes == "windows" else ""
         doc += f"\n\n>>> Input() >> {window}{name}()"
     members = {
         "__module__": function.__module__,
@@ -123,4 +124,5 @@ def _field(param: inspect.Parameter) -> Any:
     keyword = param.kind is param.KEYWORD_ONLY
     if param.default is param.empty:
         return field(kw_only=keyword)
+    # A factory, since a dataclass refuses a list or a dict as a default.
     return field(default_factory=functools.partial(copy.copy, param.default), kw_only=keyword)

@@ -63,9 +63,8 @@ def check_model(model: Graph, seed: int = 0) -> None:
     """Check that chunking, reloading and later samples change nothing, and that a gap resets."""
     random, end = np.random.default_rng(seed), float(_SECONDS)
     inputs = _inputs(model, seed)
-    model = (quiet := model.without_sinks().without_safety()).with_outputs(
-        list(quiet.runner().plan.specs)
-    )
+    quiet = model.without_sinks().without_safety()
+    model = quiet.with_outputs(list(quiet.runner().plan.specs))  # so that every node is checked
     whole, specs = _run(model, inputs, [end]), model.runner().outputs
     for name, rows in whole.items():
         _require(len(rows) > 0, f"{name} gave no rows")
@@ -79,21 +78,23 @@ def check_model(model: Graph, seed: int = 0) -> None:
     ends = [*np.minimum(np.cumsum(sizes), end), end]
     _same(_run(model, inputs, ends), whole, "depends on how the samples are split into chunks")
 
-    if (reloaded := _reloaded(model)) is not None:
+    reloaded = _reloaded(model)
+    if reloaded is not None:
         _same(_run(reloaded, inputs, ends), whole, "differs after saving and loading")
 
-    cut = random.integers(_RATE // 2, _RATE * 2) / _RATE - 0.5 / _RATE
+    cut = random.integers(_RATE // 2, _RATE * 2) / _RATE - 0.5 / _RATE  # between two samples
     others = _inputs(model, seed + 1)
     spliced = {n: _spliced(rows, others[n], cut) for n, rows in inputs.items()}
-    past, other_past = (_part(r, 0, cut) for r in (whole, _run(model, spliced, [end])))
-    _same(other_past, past, "depends on later samples")
+    other_past = _part(_run(model, spliced, [end]), 0, cut)
+    _same(other_past, _part(whole, 0, cut), "depends on later samples")
 
     if len(inputs) == 1:
         after = _part(inputs, cut + 0.2, end)
         broken = {name: _spliced(rows, after[name], cut) for name, rows in inputs.items()}
         resumed = _part(_run(model, broken, ends), cut, end)
         # Only what a node declares through `adapted` may outlast a gap.
-        (runner := model.runner()).feed({n: [rows] for n, rows in _part(inputs, 0, cut).items()})
+        runner = model.runner()
+        runner.feed({name: [rows] for name, rows in _part(inputs, 0, cut).items()})
         _same(resumed, _run(runner.model(), after, [end]), "remembers what came before a gap")
 
 
@@ -133,8 +134,9 @@ def _run(model: Graph, inputs: Mapping[str, Chunk], ends: Sequence[float]) -> di
 def _reloaded(model: Graph) -> Graph | None:
     """None for a model that says why it cannot be saved."""
     with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "model.flowemg")
         try:
-            model.save(path := Path(folder, "model.flowemg"))
+            model.save(path)
         except FlowemgError as error:
             if "cannot be saved" in str(error):
                 return None

@@ -77,7 +77,8 @@ def _label_changes(labels: ArrayLike, signal: Stream) -> Stream:
             f"there are {len(values)} labels for {len(times)} samples. Give one, or one for each."
         )
     texts = np.array([_label(value) for value in values], object)
-    changes = np.flatnonzero(texts != np.append(np.array([None]), texts[:-1]))
+    previous = np.append(np.array([None]), texts[:-1])
+    changes = np.flatnonzero(texts != previous)
     return Stream.of(Spec(None, classes=(), name=LABEL), texts[changes], times[changes])
 
 

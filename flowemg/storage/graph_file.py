@@ -83,7 +83,8 @@ def settings_of(graph: Dag) -> dict[str, Any]:
 def _table(graph: Dag, name: str) -> dict[str, Any]:
     inputs, names = graph.inputs[name], list(graph.nodes)
     table: dict[str, Any] = {"kind": type(graph.nodes[name])}
-    if inputs and list(inputs) != names[: names.index(name)][-1:]:
+    above = names[: names.index(name)][-1:]  # what it reads if the file names no input
+    if inputs and list(inputs) != above:
         table["input"] = inputs[0] if len(inputs) == 1 else list(inputs)
     return table | graph.nodes[name].params()
 
@@ -139,14 +140,17 @@ def changed(cls: type[G], graph: Dag, changes: Mapping[str, Any]) -> G:
             # Only what the two kinds inherit from one class is sure to mean the same in both.
             new, old = node_kind(value), graph.nodes[name]
             shared = next(k for k in new.__mro__ if issubclass(k, Node) and isinstance(old, k))
-            kept = {"input", *shared.parameters(), *set(new.target_params) & {*old.target_params}}
+            shared_targets = set(new.target_params) & set(old.target_params)
+            kept = {"input", *shared.parameters(), *shared_targets}
             tables[name] = {
                 k: v for k, v in tables[name].items() if k in kept or f"{name}.{k}" in changes
             }
-        if name not in tables and param.startswith("safe."):
+        if name in tables:
+            tables[name][param] = value
+        elif param.startswith("safe."):
             settings.setdefault("safe", {})[param.removeprefix("safe.")] = value
         else:
-            tables.get(name, settings)[param] = value
+            settings[param] = value
     twin = _build(cls, settings, tables, graph.origin, next(iter(graph.nodes.values())).folder)
     twin.trained_on, twin.read_options = graph.trained_on, graph.read_options
     twin.trained_with = graph.trained_with

@@ -16,6 +16,7 @@ from ..engine.node import Node
 from ..engine.registry import local_kinds, node_kinds
 
 _executed: dict[tuple[Path, bytes], list[type[Node]]] = {}
+"""By file and content. To run a file twice would give two classes for each kind."""
 
 
 @contextmanager
@@ -23,7 +24,8 @@ def local_nodes(*paths: str | os.PathLike[str]) -> Iterator[None]:
     """Run Python files, and let graph and model files name their nodes inside the block."""
     before = dict(local_kinds)
     try:
-        for path in {Path(path).resolve(): Path(path) for path in paths}.values():
+        distinct = {Path(path).resolve(): Path(path) for path in paths}
+        for path in distinct.values():
             with error_context(path):
                 for kind in _defined_in(path):
                     if kind.kind in node_kinds():
@@ -39,8 +41,9 @@ def _defined_in(path: Path) -> list[type[Node]]:
     if path.suffix != ".py":
         raise FlowemgError("this is no Python file. Give one that ends in .py.")
     with os_errors(path, "read"):
-        file = path.resolve(), path.read_bytes()
-    return _executed.get(file) or _execute(*file)
+        resolved = path.resolve()
+        source = path.read_bytes()
+    return _executed.get((resolved, source)) or _execute(resolved, source)
 
 
 def _execute(path: Path, source: bytes) -> list[type[Node]]:
@@ -54,23 +57,22 @@ def _execute(path: Path, source: bytes) -> list[type[Node]]:
         raise
     except Exception as error:
         frames = traceback.extract_tb(error.__traceback__)
-        lines = [f" at line {frame.lineno}" for frame in frames if frame.filename == str(path)]
-        raise FlowemgError(
-            f"it failed{''.join(lines[-1:])} with {type(error).__name__}: {error}"
-        ) from error
-    kinds = [
-        item
-        for name, item in vars(module).items()
-        if isinstance(item, type) and issubclass(item, Node)
-        if (
-            name in module.__all__
-            if hasattr(module, "__all__")
-            else item.__module__ == module.__name__ and not name.startswith("_")
-        )
-    ]
+        lines = [frame.lineno for frame in frames if frame.filename == str(path)]
+        where = f" at line {lines[-1]}" if lines else ""
+        raise FlowemgError(f"it failed{where} with {type(error).__name__}: {error}") from error
+    kinds: list[type[Node]] = []
+    for name, item in vars(module).items():
+        if not (isinstance(item, type) and issubclass(item, Node)):
+            continue
+        if hasattr(module, "__all__"):
+            is_public = name in module.__all__
+        else:
+            is_public = item.__module__ == module.__name__ and not name.startswith("_")
+        if is_public and item not in kinds:
+            kinds.append(item)
     if not kinds:
         raise FlowemgError("it defines no nodes. Subclass flowemg.Node, or use @flowemg.node.")
-    _executed[path, source] = kinds = list(dict.fromkeys(kinds))
+    _executed[path, source] = kinds
 
     def reduce(node: Node) -> tuple[Any, ...]:
         return _blank_node, (path, source, kinds.index(type(node))), vars(node)

@@ -62,12 +62,13 @@ def load(cls: type[G], graph: str | os.PathLike[str]) -> G:
 
 
 def is_model(path: Path) -> bool:
-    """Whether a file is meant as a model, sound or not."""
+    """Whether a file is meant as a model, valid or not."""
     with os_errors(path, "read"):
         if not path.is_file():
             return False
         with path.open("rb") as file:
             start = file.read(40)
+    # A zip archive names its first member from byte 30, and `save` writes the header first.
     return start.startswith(b"PK") and (_HEADER.encode() in start or path.suffix == ".flowemg")
 
 
@@ -99,14 +100,17 @@ def _unpack(cls: type[G], archive: zipfile.ZipFile, path: Path) -> G:
     graph.read_options = dict(header["read_options"])
     digests = {_GRAPH: _digest(text)}
     for name, keys in header["learned"].items():
-        graph.nodes[name].learned = learned = {}
+        learned: dict[str, Array] = {}
+        graph.nodes[name].learned = learned
         for key in dict.fromkeys(keys):
             member = f"{name}/{key}.npy"
             content = _member(archive, member)
             learned[key], digests[member] = _array(content, member), _digest(content)
     # Kernels check no bounds, so arrays must never meet a graph that they were not learned for.
-    if "checksum" in header and header.pop("checksum") != _checksum(header, digests):
-        raise ValueError("it was changed after it was saved")
+    if "checksum" in header:
+        stated = header.pop("checksum")  # it covers the rest of the header
+        if stated != _checksum(header, digests):
+            raise ValueError("it was changed after it was saved")
     graph.mark_trained()
     return graph
 
@@ -126,7 +130,9 @@ def _array(content: bytes, name: str) -> Array:
     np.lib.format.read_magic(file)
     shape, _, dtype = np.lib.format.read_array_header_1_0(file)
     size = math.prod(shape) * dtype.itemsize
-    if size != len(content) - file.tell() or (not size and max(shape, default=0) > MAX_COLUMNS):
+    # An empty array has no bytes to bear out its other axes, which a node may allocate by.
+    is_empty_but_vast = not size and max(shape, default=0) > MAX_COLUMNS
+    if size != len(content) - file.tell() or is_empty_but_vast:
         raise ValueError(f"{name} does not hold the {shape} values that it states")
     array: Array = np.load(io.BytesIO(content), allow_pickle=False)
     if _holds_nan(array):
