@@ -39,7 +39,10 @@ class _GraphEstimator(BaseEstimator):  # type: ignore[misc]
         output: str | None = None,
     ) -> None:
         # Stored as given and checked in `fit`, as scikit-learn's `clone` requires.
-        self.graph, self.rate, self.changes, self.output = graph, rate, changes, output
+        self.graph = graph
+        self.rate = rate
+        self.changes = changes
+        self.output = output
 
     def set_params(self, **params: Any) -> Self:
         """Also takes NODE__PARAMETER, such as `window__length`, and adds it to `changes`."""
@@ -126,7 +129,8 @@ class GraphRegressor(RegressorMixin, _GraphEstimator):  # type: ignore[misc]
     _form = "numbers"
 
     def fit(self, X: Trials, y: ArrayLike) -> Self:  # noqa: N803
-        graph, values = self._graph(), np.asarray(y, np.float64)
+        graph = self._graph()
+        values = np.asarray(y, np.float64)
         if values.ndim not in (1, 2) or len(values) != len(X) or not np.isfinite(values).all():
             raise FlowemgError(f"y must have a finite value or row for each of {len(X)} trials.")
         # A row for each sample. A trial with no time axis is left for `from_arrays` to refuse.

@@ -19,7 +19,8 @@ from .engine.streams import Array, Chunk, Spec
 Function = Callable[..., ArrayLike]
 Form = Literal["numbers", "windows"]
 
-_PROBE_ROWS, _PROBE_VALUES = 13, 1_000_000
+_PROBE_ROWS = 13
+_PROBE_VALUES = 1_000_000
 _RESERVED = {*dir(Node()), "input", "function"}
 
 
@@ -93,7 +94,8 @@ def node(function: Function | None = None, /, *, takes: Form = "numbers") -> Any
         return functools.partial(node, takes=takes)
     if not inspect.isfunction(function) or not inspect.signature(function).parameters:
         raise FlowemgError("@node needs a function whose first parameter takes the rows.")
-    name, hints = function.__name__, get_type_hints(function, include_extras=True)
+    name = function.__name__
+    hints = get_type_hints(function, include_extras=True)
     params = list(inspect.signature(function).parameters.values())[1:]
     for param in params:
         if param.name in _RESERVED:

@@ -26,7 +26,8 @@ from .runtime.binding import pick_stream
 
 __all__ = ["check_model", "check_node"]
 
-_RATE, _SECONDS = 1000, 3
+_RATE = 1000
+_SECONDS = 3
 _PATTERNS = {"rest": [1, 1, 1, 1], "open": [3, 1.5, 1, 2], "close": [1, 2, 3, 1.5]}
 _trained: dict[type[Node], list[Graph]] = {}
 
@@ -61,11 +62,13 @@ def _example_models(kind: type[Node]) -> list[Graph]:
 
 def check_model(model: Graph, seed: int = 0) -> None:
     """Check that chunking, reloading and later samples change nothing, and that a gap resets."""
-    random, end = np.random.default_rng(seed), float(_SECONDS)
+    random = np.random.default_rng(seed)
+    end = float(_SECONDS)
     inputs = _inputs(model, seed)
     quiet = model.without_sinks().without_safety()
     model = quiet.with_outputs(list(quiet.runner().plan.specs))  # so that every node is checked
-    whole, specs = _run(model, inputs, [end]), model.runner().outputs
+    whole = _run(model, inputs, [end])
+    specs = model.runner().outputs
     for name, rows in whole.items():
         _require(len(rows) > 0, f"{name} gave no rows")
         blank = specs[name].blank(len(rows))
@@ -122,10 +125,12 @@ def _inputs(model: Graph, seed: int) -> dict[str, Chunk]:
 
 
 def _run(model: Graph, inputs: Mapping[str, Chunk], ends: Sequence[float]) -> dict[str, Chunk]:
-    runner, results = model.runner(), []
+    runner = model.runner()
+    results = []
     for start, end in pairwise([0.0, *ends]):
         part = _part(inputs, start, end)
-        data, times = {n: c.data for n, c in part.items()}, {n: c.times for n, c in part.items()}
+        data = {n: c.data for n, c in part.items()}
+        times = {n: c.times for n, c in part.items()}
         results.append(runner.push(data, times))
     results.append(runner.finish())
     return {n: gather((result[n] for result in results), s) for n, s in runner.outputs.items()}

@@ -51,7 +51,8 @@ def best_channels(
     def using(positions: Sequence[int]) -> Graph:
         return selecting(graph, source, positions)
 
-    rows, all_folds = [], folds(dataset, split)
+    rows = []
+    all_folds = folds(dataset, split)
     for done, fold in enumerate(all_folds):
         if progress:
             progress("Searching", done, len(all_folds))

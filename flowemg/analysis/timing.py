@@ -35,7 +35,8 @@ def repeatability(graph: Graph, dataset: Dataset) -> Table:
 def force_lag(dataset: Dataset, target: str = "force") -> Table:
     """For each subject, the time by which force trails the EMG's amplitude."""
     amplitude = Input(name="emg") >> Highpass(10) >> Window("100 ms", "10 ms") >> Features(["mav"])
-    graph, rows = Graph(amplitude >> Lag("400 ms", target)), []
+    graph = Graph(amplitude >> Lag("400 ms", target))
+    rows = []
     person = person_field(dataset)
     subjects = dataset.values(person) if person else [""]
     for subject in subjects:
@@ -44,7 +45,8 @@ def force_lag(dataset: Dataset, target: str = "force") -> Table:
         delays = Plan.of(model, model.trained_on).specs["features"].delays
         # Rows carry their own times, so waiting for the next hop is no part of this lag.
         trail = sum(seconds for cause, seconds in delays if cause != "half the hop")
-        lag, best = float(learned["lag"]) + trail, float(learned["correlations"].max())
+        lag = float(learned["lag"]) + trail
+        best = float(learned["correlations"].max())
         rows.append({"subject": subject or "all", "lag_ms": 1e3 * lag, "correlation": best})
     note = "The lag at which the channels' MAV explains force best. It includes the sensor's own."
     return Table("Lag from EMG to force", rows, note)

@@ -14,13 +14,15 @@ from .store import Store
 
 CONFUSED = 0.02
 """The share of two classes' decisions that must be swapped for the pair to be named."""
-GOOD_ACCURACY, GOOD_R2 = 0.9, 0.7
+GOOD_ACCURACY = 0.9
+GOOD_R2 = 0.7
 
 
 def conclude(rig: Rig, store: Store, out: Path, progress: Progress) -> tuple[Graph, dict[str, Any]]:
     """The model, saved at `out`, and a report. Both come from the files, as they would later."""
     mvc = store.mvc()
-    graph, data = rig.with_mvc(mvc), load_dataset(store.dataset)
+    graph = rig.with_mvc(mvc)
+    data = load_dataset(store.dataset)
     graph.save(store.graph)
     model = train(graph, data, progress=progress)
     model.save(out)

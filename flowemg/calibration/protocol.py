@@ -12,11 +12,16 @@ from ..base.units import seconds
 from ..datasets.dataset import as_text
 from ..engine.streams import REJECTED, Array, is_rest
 
-REACTION, RELEASE = 0.75, 0.25
-"""Seconds at the start and at the end of a hold that get no label."""
-MIN_HOLD, MIN_REST, MAX_SECONDS = 1.5, 0.5, 600
+REACTION = 0.75
+"""Seconds at the start of a hold that get no label."""
+RELEASE = 0.25
+"""The same at its end."""
+MIN_HOLD = 1.5
+MIN_REST = 0.5
+MAX_SECONDS = 600
 MAX_HOLDS = 1000
-MAXIMAL_EFFORTS, MAXIMAL_SECONDS = 3, 3.0
+MAXIMAL_EFFORTS = 3
+MAXIMAL_SECONDS = 3.0
 MAXIMAL_RESTS = 3
 """The rest before a maximal effort is this many times as long as the others."""
 PEAKS = (0.5, 0.3, 0.7, 0.4, 0.6)
@@ -105,7 +110,8 @@ class CueProtocol:
         for number in range(1, self.repetitions + 1):
             for place, label in enumerate(self.classes, 1):
                 share = 0 if is_rest(label) else PEAKS[(number - 1) % len(PEAKS)]
-                name, peak = f"holds/{number}-{place}", share if self.tracks_force else None
+                name = f"holds/{number}-{place}"
+                peak = share if self.tracks_force else None
                 holds.append(Hold(name, label, number, self.hold, self.rest, peak))
         return holds
 

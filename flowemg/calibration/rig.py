@@ -30,7 +30,8 @@ class Rig:
         """The sources of markers that a target is made from. The cues stand in for them."""
         self.targets: list[str] = []
         """The numeric targets that the dataset must give."""
-        self.classifies, forces = False, []
+        self.classifies = False
+        forces = []
         for name, node in needed.items():
             for target, is_node in graph.targets[name]:
                 if is_node:

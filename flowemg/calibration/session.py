@@ -16,8 +16,10 @@ from .rig import Rig
 from .signal_check import SignalCheck
 from .store import Store
 
-CHECK_SECONDS, FIXING_SECONDS = 2.0, 8.0
-"""How long the check of a good signal lasts, and of one with a fault."""
+CHECK_SECONDS = 2.0
+"""How long the check of a good signal lasts."""
+FIXING_SECONDS = 8.0
+"""How long that of a signal with a fault does, so that there is time to repair it."""
 LEAD_IN = 1.0
 """Seconds before the cue that are kept, so that filters and windows have settled by then."""
 SKEW = 10.0
@@ -37,8 +39,12 @@ class Session:
         specs: Mapping[str, Spec],
         people: Sequence[Follower] = (),
     ) -> None:
-        self._protocol, self._rig, self._store = protocol, rig, store
-        self._specs, self._people, self._holds = specs, people, protocol.holds
+        self._protocol = protocol
+        self._rig = rig
+        self._store = store
+        self._specs = specs
+        self._people = people
+        self._holds = protocol.holds
         self._missing = deque(hold for hold in self._holds if not store.has(hold))
         self._kept = [hold for hold in self._holds if hold not in self._missing]
         self._recent: dict[str, deque[Chunk]] = {name: deque() for name in specs}
@@ -47,8 +53,12 @@ class Session:
         self._began = -math.inf
         """When the current phase did."""
         self._assessed = -math.inf
-        self._length, self._attempts, self._mvc = CHECK_SECONDS, 0, store.mvc()
-        self.phase, self.paused, self.redone = "check", False, 0
+        self._length = CHECK_SECONDS
+        self._attempts = 0
+        self._mvc = store.mvc()
+        self.phase = "check"
+        self.paused = False
+        self.redone = 0
         self._check = SignalCheck(rig.signal, specs[rig.signal], rig.has_notch)
         self._message = f"Resuming, with {len(self._kept)} holds kept." if self._kept else ""
 
@@ -96,7 +106,8 @@ class Session:
             self.paused = False
             self._rest()
         elif self.phase == "rest":
-            hold, self._message = self._missing[0], ""
+            hold = self._missing[0]
+            self._message = ""
             self._enter("hold", hold.seconds)
             for person in self._people:
                 person.cue(hold.label, hold.effort if self._rig.force else None)
@@ -106,7 +117,9 @@ class Session:
             self._enter("done", math.inf)
 
     def _enter(self, phase: str, length: float) -> None:
-        self.phase, self._began, self._length = phase, self._now, length
+        self.phase = phase
+        self._began = self._now
+        self._length = length
 
     def _rest(self) -> None:
         if self.phase == "hold":
@@ -118,7 +131,8 @@ class Session:
             self._enter("review", self._protocol.rest)
 
     def _again(self, why: str) -> None:
-        self._message, self.paused = f"Doing {self._missing[0].label} again, {why}.", False
+        self._message = f"Doing {self._missing[0].label} again, {why}."
+        self.paused = False
         self.redone += 1
         self._rest()
 
@@ -218,7 +232,8 @@ class Session:
         count = f"Repetition {hold.repetition} of {self._protocol.repetitions}"
         how = "keep still and loose" if is_rest(hold.label) else "hold it, with moderate effort"
         if hold.maximal:
-            count, how = f"Maximal effort {hold.repetition}", "as hard as you safely can"
+            count = f"Maximal effort {hold.repetition}"
+            how = "as hard as you safely can"
         elif hold.peak:
             axes = len(self._specs[str(self._rig.force)].channels)
             how = "follow the target"

@@ -16,7 +16,8 @@ class SignalCheck:
     def __init__(self, name: str, spec: Spec, has_notch: bool) -> None:
         self.qualities: dict[str, str] = {}
         """Each channel's quality at rest, as last judged."""
-        self._name, self._spec = name, spec
+        self._name = name
+        self._spec = spec
         # At rest there is little else, so even a slight hum stands out.
         self._harmless = {"mains hum": "the graph has a notch filter for it"} if has_notch else {}
 

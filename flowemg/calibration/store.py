@@ -31,8 +31,11 @@ class Store:
 
     def __init__(self, model: Path, protocol: CueProtocol, rig: Rig) -> None:
         self.folder = model.with_name(f"{model.stem}-calibration")
-        self.dataset, self.graph = self.folder / "dataset.toml", self.folder / "graph.toml"
-        self._protocol, self._rig, self._terms = protocol, rig, self.folder / "protocol.json"
+        self.dataset = self.folder / "dataset.toml"
+        self.graph = self.folder / "graph.toml"
+        self._protocol = protocol
+        self._rig = rig
+        self._terms = self.folder / "protocol.json"
         self.wanted = len(protocol.holds)
         self._specs: dict[str, Spec] = {}
         sources = {name: [source.kind, source.params()] for name, source in rig.sources.items()}

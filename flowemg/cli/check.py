@@ -40,7 +40,8 @@ def check(
     if draw is not None and not prints:
         options.protect(Path(draw), graph)
     plan = _plan(options.open_graph(graph, changes, outputs), rate, channels)
-    loaded, safe = plan.graph, {name: shown(row) for name, row in safe_rows(plan).items()}
+    loaded = plan.graph
+    safe = {name: shown(row) for name, row in safe_rows(plan).items()}
     if draw is not None:
         from ..view import graph_mermaid, graph_svg, save_graph
 
@@ -82,7 +83,8 @@ def _plan(graph: Graph, rate: str | None, channels: str | None) -> Plan:
     given = source_specs(graph, rate, names, assume=USUAL_SPEC)
     specs = {}
     for index, (name, spec) in enumerate(given.items()):
-        source, trained = graph.sources[name], graph.trained_on.get(name)
+        source = graph.sources[name]
+        trained = graph.trained_on.get(name)
         if not (trained or source.declared() or (index == 0 and rate and channels)):
             warn(f'"{name}" is checked as {spec}. Pass --rate and --channels for yours.')
         with graph.error_context(name):
@@ -91,7 +93,8 @@ def _plan(graph: Graph, rate: str | None, channels: str | None) -> Plan:
 
 
 def _describe(plan: Plan, name: str) -> dict[str, Any]:
-    spec, node = plan.specs[name], plan.nodes[name]
+    spec = plan.specs[name]
+    node = plan.nodes[name]
     return {
         "name": name,
         "kind": node.kind,

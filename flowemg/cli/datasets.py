@@ -56,7 +56,8 @@ class SplitData(Data):
     def open_split(self, *outputs: Path | None) -> tuple["Dataset", "Split"]:
         from ..datasets.dataset import Split
 
-        train, test = _picked(self.train, "--train"), _picked(self.test, "--test")
+        train = _picked(self.train, "--train")
+        test = _picked(self.test, "--test")
         data = self.open(*outputs)
         if self.cycles:
             data = data.cycles(self.cycles)

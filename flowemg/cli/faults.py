@@ -30,8 +30,11 @@ def packets(
     streams: Mapping[str, Stream], faults: Faults, duration: float, stopped: Callable[[], bool]
 ) -> Iterator[tuple[str, Chunk]]:
     """Each stream's rows as they fall due, with their times on the clock of live runs."""
-    random, speed = np.random.default_rng(faults.seed), 1 + faults.drift / 1e6
-    began, first, sent = now(), None, -math.inf
+    random = np.random.default_rng(faults.seed)
+    speed = 1 + faults.drift / 1e6
+    began = now()
+    first = None
+    sent = -math.inf
     for end, events in Player(streams).slices(PACKET, duration=duration):
         if first is None:
             first = end

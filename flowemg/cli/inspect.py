@@ -59,7 +59,8 @@ def inspect(
     if as_json:
         return print_json({"streams": signals, "events": events, **run})
     for signal in signals:
-        name, start = signal["name"], round(signal["start"], 2)
+        name = signal["name"]
+        start = round(signal["start"], 2)
         late = f", from {start:g} s" if start else ""
         print(f"{name}: {streams[name].spec}, {signal['seconds']:.3f} s{late}")
         print(f"  {signal['summary']}")
@@ -114,10 +115,13 @@ def _signal(name: str, stream: Stream) -> dict[str, Any]:
 
     stage = SourceStage(Source(), stream.spec)  # so that losses are counted as in a run
     stage.watch.say = lambda note: None  # the summary names flat channels
-    rows, first, start = 0, [], 0.0
+    rows = 0
+    first = []
+    start = 0.0
     for chunk in filter(len, stream.chunks()):
         if not rows:
-            first, start = chunk.data[0].tolist(), chunk.times.item(0)
+            first = chunk.data[0].tolist()
+            start = chunk.times.item(0)
         rows += len(chunk)
         stage.take([chunk])
     period = 1 / stream.spec.rate if stream.spec.rate else 0.0

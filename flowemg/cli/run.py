@@ -101,7 +101,8 @@ def play(
     if viewer:
         viewer.watch(running)
         print(f"Live view: {viewer.url}", file=sys.stderr if as_json else sys.stdout, flush=True)
-    runner, decided = running.runner, Counter[str]()
+    runner = running.runner
+    decided = Counter[str]()
     latest: Chunk | None = None
     first = runner.graph.outputs[0]
     has_classes = runner.outputs[first].form == "labels"

@@ -54,7 +54,8 @@ def simulate(
         raise FlowemgError(f"--dropout {dropout} leaves nothing of --every {every}. Shorten it.")
     streams = open_streams(what, reading)
     main = "emg" if "emg" in streams else max(streams, key=lambda n: streams[n].spec.rate or 0)
-    stop, sent = threading.Event(), Counter[str]()
+    stop = threading.Event()
+    sent = Counter[str]()
     with ExitStack() as stack:
         stack.enter_context(stopping(stop.set))
         if pty:

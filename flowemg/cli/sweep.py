@@ -98,7 +98,8 @@ def _grid(texts: Sequence[str], changes: Sequence[str]) -> tuple[dict[str, list[
 
 def _values(text: str) -> list[str]:
     """Splits at the commas outside brackets and quotes."""
-    values, depth = [""], 0
+    values = [""]
+    depth = 0
     for token in re.findall(r"""\"[^"]*"|'[^']*'|.""", text):
         if token in ("[", "{"):
             depth += 1

@@ -8,7 +8,10 @@ from typing import NamedTuple
 from .page import Markup, colour, tag
 
 WIDTH, HEIGHT = 900, 220
-LEFT, RIGHT, TOP, BOTTOM = 56, WIDTH - 20, 26, HEIGHT - 40
+LEFT = 56
+RIGHT = WIDTH - 20
+TOP = 26
+BOTTOM = HEIGHT - 40
 LETTER = 7.6
 """The width of one, with some room for capitals."""
 
@@ -102,10 +105,13 @@ class Plot:
 
 def stacked_bar(label: str, parts: Mapping[str, float], unit: str) -> Markup:
     """One bar, and a key in the same order that gives every value."""
-    total, left = sum(max(value, 0) for value in parts.values()) or 1, 0.0
-    boxes, fills = [], {}
+    total = sum(max(value, 0) for value in parts.values()) or 1
+    left = 0.0
+    boxes = []
+    fills = {}
     for index, (name, value) in enumerate(parts.items()):
-        text, width = f"{name} {value:.2f} {unit}", WIDTH * max(value, 0) / total
+        text = f"{name} {value:.2f} {unit}"
+        width = WIDTH * max(value, 0) / total
         boxes.append(
             tag("rect", tag("title", text), x=left, width=width, height=34, fill=colour(index))
         )

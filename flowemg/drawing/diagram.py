@@ -6,7 +6,9 @@ from graphlib import TopologicalSorter
 from .charts import LETTER, svg
 from .page import Markup, tag
 
-BOX_HEIGHT, ROW, GAP = 26, 48, 36
+BOX_HEIGHT = 26
+ROW = 48
+GAP = 36
 
 
 def draw_graph(
@@ -19,7 +21,8 @@ def draw_graph(
 
     `dashed` lists edges, as (from, to).
     """
-    captions, heat = captions or {}, heat or {}
+    captions = captions or {}
+    heat = heat or {}
     depth: dict[str, int] = {}
     for name in TopologicalSorter(inputs).static_order():
         depth[name] = 1 + max((depth[other] for other in inputs[name]), default=-1)
@@ -31,7 +34,8 @@ def draw_graph(
     for name, (x, y) in place.items():
         for other in inputs[name]:
             from_x, from_y = place[other][0], place[other][1] + BOX_HEIGHT
-            path, above = f"M{from_x:g} {from_y}", y - ROW + BOX_HEIGHT
+            path = f"M{from_x:g} {from_y}"
+            above = y - ROW + BOX_HEIGHT
             if any((column[other], row) in taken for row in range(depth[other] + 1, depth[name])):
                 from_x += (box + GAP) / 2 - 3 - 4 * (depth[other] % 4)  # beside the boxes between
                 path += f"L{from_x:g} {from_y + 10}"

@@ -9,7 +9,8 @@ from ..engine.streams import Array, Chunk
 from .charts import LETTER, WIDTH, Axis, label, svg
 from .page import Markup, colour, tag
 
-LEFT, COLUMNS = 130, 690
+LEFT = 130
+COLUMNS = 690
 RIGHT = LEFT + COLUMNS
 
 
@@ -62,10 +63,13 @@ class Timeline:
         latest: dict[int, str] = {}
         for chunk in chunks:
             latest.update(zip(self.columns(chunk.times).tolist(), chunk.data, strict=True))
-        starts, kinds, top = sorted(latest), list(dict.fromkeys(latest.values())), self.height
+        starts = sorted(latest)
+        kinds = list(dict.fromkeys(latest.values()))
+        top = self.height
         for start, end in zip(starts, [*starts[1:], COLUMNS], strict=False):
             if text := latest[start]:
-                x, fill = LEFT + start, colour(kinds.index(text))
+                x = LEFT + start
+                fill = colour(kinds.index(text))
                 band = {"x": x, "y": top + 2, "height": 22, "fill": fill}
                 self._marks += [
                     tag("rect", tag("title", text[:80]), **band, width=end - start, opacity=0.3),
@@ -78,7 +82,8 @@ class Timeline:
 
     def draw(self, title: str, seams: Iterable[float] = ()) -> Markup:
         """`seams` are times at which one segment ends and another begins."""
-        bottom, frame = self.height, []
+        bottom = self.height
+        frame = []
         for value in self.axis.ticks():
             x = LEFT + COLUMNS * self.axis.share(value)
             frame.append(tag("line", x1=x, x2=x, y1=bottom, y2=bottom + 5, class_="edge"))
@@ -117,14 +122,16 @@ class ColumnPeaks:
         """Where samples are lost."""
         self.breaks = np.zeros((COLUMNS, channels), bool)
         """Where the line is not to be joined to the column before."""
-        self._timeline, self._newest = timeline, np.nan
+        self._timeline = timeline
+        self._newest = np.nan
         self._longest_step = 1.5 / rate if rate else np.inf
 
     def add(self, chunk: Chunk, apart: bool = False) -> None:
         """`apart` starts a new line."""
         columns = self._timeline.columns(chunk.times)
         firsts = np.flatnonzero(np.diff(columns, prepend=-1))
-        at, known = columns[firsts], np.isfinite(chunk.data)
+        at = columns[firsts]
+        known = np.isfinite(chunk.data)
         data = np.where(known, chunk.data, np.nan)
         for side, pick in enumerate((np.fmin, np.fmax)):
             self.extremes[at, side] = pick(self.extremes[at, side], pick.reduceat(data, firsts))
@@ -143,9 +150,12 @@ class ColumnPeaks:
 
 def _path(heights: Array, breaks: Array) -> str:
     """A line through both extremes of every column that has any, the nearer one first."""
-    pieces, filled, path = np.cumsum(breaks), np.flatnonzero(np.isfinite(heights[:, 0])), []
+    pieces = np.cumsum(breaks)
+    filled = np.flatnonzero(np.isfinite(heights[:, 0]))
+    path = []
     for _, columns in groupby(filled.tolist(), key=pieces.__getitem__):
-        move, last = "M", 0.0
+        move = "M"
+        last = 0.0
         for column in columns:
             low, high = heights[column].tolist()
             first, last = (low, high) if abs(low - last) < abs(high - last) else (high, low)

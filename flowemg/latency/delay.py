@@ -22,7 +22,8 @@ TOLERANCE = 0.1
 
 def felt_delay(run: Run, timed: dict[str, float], amplitude: float) -> dict[str, Any]:
     """`timed` holds the seconds of the causes that only a run can show."""
-    graph, specs = run.runner.graph, run.runner.plan.specs
+    graph = run.runner.graph
+    specs = run.runner.plan.specs
     parts = dict.fromkeys(CAUSES, 0.0) | timed
     for cause, seconds in specs[graph.outputs[0]].delays:
         parts[cause] = parts.get(cause, 0.0) + seconds

@@ -44,7 +44,8 @@ class Peaks:
     """The largest value in each bin of time. Bins double in width to keep their number bounded."""
 
     def __init__(self, most: int = 400) -> None:
-        self._most, self._width = most, 1e-3
+        self._most = most
+        self._width = 1e-3
         self._peaks: dict[int, tuple[float, float]] = {}  # by bin: (value, time)
 
     def add(self, time: float, value: float) -> None:

@@ -35,7 +35,8 @@ def profile(
     """
     if run.fast:
         raise FlowemgError("a fast run has no deadlines to time. Leave out fast.")
-    hop, allowed = run.runner.plan.hop, budget_of(run.runner.plan, budget)
+    hop = run.runner.plan.hop
+    allowed = budget_of(run.runner.plan, budget)
     before = None if compare is None else earlier_figures(compare)
     with replacing(trace) if trace else nullcontext() as scratch:
         events = ChromeTrace(now()) if scratch else None
@@ -52,8 +53,11 @@ def _play(
     run: Run, slack: float, per_node: bool, trace: ChromeTrace | None
 ) -> tuple[CycleStatistics, float]:
     """The statistics of the run, and the amplitude of its signal."""
-    runner, began, amplitude = run.runner, now(), 0.0
-    paced, source = pacer(runner.plan), runner.plan.leading(runner.graph.outputs[0])[-1]
+    runner = run.runner
+    began = now()
+    amplitude = 0.0
+    paced = pacer(runner.plan)
+    source = runner.plan.leading(runner.graph.outputs[0])[-1]
     names = [step.name for step in runner.executor.steps] if per_node else []
     statistics = CycleStatistics(names, slack, run.live, began)
     with closing(timed_cycles(run, per_node)) as played:
@@ -92,7 +96,8 @@ def _decision(run: Run, timing: CycleTiming, time: float) -> Decision:
 def _report(
     run: Run, statistics: CycleStatistics, allowed: float, amplitude: float
 ) -> dict[str, Any]:
-    plan, hop = run.runner.plan, run.runner.plan.hop
+    plan = run.runner.plan
+    hop = run.runner.plan.hop
     transport, buffering = statistics.source_delays
     computing = statistics.waiting.summary()["p50"] / 1e3
     timed = {"transport": transport, "buffering": buffering, "computing": computing}

@@ -11,8 +11,12 @@ from .histogram import Histogram, Peaks
 from .timing import COLLECTOR, CycleTiming
 
 # A node's name has no space, so none of these can be taken for one.
-SOURCE, WAKING, ENGINE = "late source", "waking up", "the engine"
-PROFILER, GRAPH, HOP = "the profiler", "the graph", "the hop"
+SOURCE = "late source"
+WAKING = "waking up"
+ENGINE = "the engine"
+PROFILER = "the profiler"
+GRAPH = "the graph"
+HOP = "the hop"
 
 
 class Decision(NamedTuple):
@@ -40,10 +44,15 @@ class CycleStatistics:
         self.missed: Counter[str] = Counter()
         self.behind: Counter[str] = Counter()
         """Of the misses, those that mostly waited for an earlier stall to end."""
-        self._slack, self._live, self._began = slack, live, began
+        self._slack = slack
+        self._live = live
+        self._began = began
         self._lags: deque[float] = deque(maxlen=256)
-        self._spent, self._work = dict.fromkeys(nodes, 0.0), 0.0
-        self._stall, self._stall_seconds, self._delivered = ENGINE, 0.0, -math.inf
+        self._spent = dict.fromkeys(nodes, 0.0)
+        self._work = 0.0
+        self._stall = ENGINE
+        self._stall_seconds = 0.0
+        self._delivered = -math.inf
 
     @property
     def source_delays(self) -> tuple[float, float]:
@@ -90,7 +99,8 @@ class CycleStatistics:
         return misses
 
     def forget_work(self) -> None:
-        self._spent, self._work = dict.fromkeys(self._spent, 0.0), 0.0
+        self._spent = dict.fromkeys(self._spent, 0.0)
+        self._work = 0.0
 
     def _usual_lag(self) -> float:
         """How long a sample may take before its source is late: the far end of the usual spread."""

@@ -47,7 +47,8 @@ class _StepProbe:
     """Plays the same noise steady and stepped, so that the difference is the step's doing alone."""
 
     def __init__(self, runner: Runner, sources: Mapping[str, Spec], amplitude: float) -> None:
-        self.runner, self._amplitude = runner, amplitude
+        self.runner = runner
+        self._amplitude = amplitude
         slowest = max(spec.delay for spec in runner.plan.specs.values())
         self._span = min(3 * slowest + 3 * runner.plan.hop + 0.05, 10)
         self._start = self._span + (runner.first_output or 0)
@@ -58,7 +59,8 @@ class _StepProbe:
         }
 
     def delay(self, reference: str, low: float, high: float) -> float | None:
-        random, delays = np.random.default_rng(0), []
+        random = np.random.default_rng(0)
+        delays = []
         period = 1 / self.runner.plan.specs[reference].regular_rate
         for phase in range(PHASES):
             at = self._start + self.runner.plan.hop * (phase + 0.5) / PHASES
@@ -95,7 +97,7 @@ class _StepProbe:
 
 def _followed(before: Array, after: Array, rows: Array) -> Array | None:
     """Which rows are nearer to `after`; None if the two steady runs cannot be told apart."""
-    if not len(rows) or not len(before) == len(after) == len(rows):
+    if not len(rows) or len(before) != len(rows) or len(after) != len(rows):
         return None
     if rows.dtype == object:
         return np.asarray(rows != before) if (before != after).all() else None

@@ -17,7 +17,8 @@ class ChromeTrace:
 
     def __init__(self, began: float) -> None:
         self._events: deque[tuple[str, str, float, float]] = deque(maxlen=MAX_EVENTS)
-        self._began, self._count = began, 0
+        self._began = began
+        self._count = 0
 
     def add(self, timing: CycleTiming, misses: Sequence[tuple[float, str]]) -> None:
         events = [

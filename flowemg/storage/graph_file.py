@@ -32,7 +32,8 @@ def from_toml(cls: type[G], text: str, origin: str = "", folder: Path = Path()) 
         if "files" in document:
             raise FlowemgError("this is a dataset file. Give a graph or a model here.")
         only_keys(document, ["graph", "nodes"], "section")
-        settings, tables = document.get("graph", {}), document.get("nodes", {})
+        settings = document.get("graph", {})
+        tables = document.get("nodes", {})
         if not isinstance(settings, dict) or not isinstance(tables, dict):
             raise FlowemgError("write [graph] once, and [nodes.NAME] for each node.")
     return _build(cls, settings, tables, origin, folder)
@@ -81,7 +82,8 @@ def settings_of(graph: Dag) -> dict[str, Any]:
 
 
 def _table(graph: Dag, name: str) -> dict[str, Any]:
-    inputs, names = graph.inputs[name], list(graph.nodes)
+    inputs = graph.inputs[name]
+    names = list(graph.nodes)
     table: dict[str, Any] = {"kind": type(graph.nodes[name])}
     above = names[: names.index(name)][-1:]  # what it reads if the file names no input
     if inputs and list(inputs) != above:
@@ -122,7 +124,8 @@ def hint(graph: Dag, key: str, changes: Mapping[str, Any]) -> Any:
 
 def changed(cls: type[G], graph: Dag, changes: Mapping[str, Any]) -> G:
     """The graph with each "node.param" set to its value."""
-    settings, tables = settings_of(graph), {name: _table(graph, name) for name in graph.nodes}
+    settings = settings_of(graph)
+    tables = {name: _table(graph, name) for name in graph.nodes}
     fixed = graph.fixed
     for key, value in changes.items():
         name, _, param = key.partition(".")
@@ -152,7 +155,8 @@ def changed(cls: type[G], graph: Dag, changes: Mapping[str, Any]) -> G:
         else:
             settings[param] = value
     twin = _build(cls, settings, tables, graph.origin, next(iter(graph.nodes.values())).folder)
-    twin.trained_on, twin.read_options = graph.trained_on, graph.read_options
+    twin.trained_on = graph.trained_on
+    twin.read_options = graph.read_options
     twin.trained_with = graph.trained_with
     for name, node in graph.nodes.items():
         twin.nodes[name].learned = node.learned

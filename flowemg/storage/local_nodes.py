@@ -50,7 +50,8 @@ def _execute(path: Path, source: bytes) -> list[type[Node]]:
     """The kinds in a file's `__all__`, or else the public ones that it defines."""
     # Under a name of its own, so that a file such as signal.py hides no other module.
     module = ModuleType(f"{path.stem} (local)")
-    module.__file__, sys.modules[module.__name__] = str(path), module
+    module.__file__ = str(path)
+    sys.modules[module.__name__] = module
     try:
         exec(compile(source, path, "exec"), vars(module))
     except FlowemgError:

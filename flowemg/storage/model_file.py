@@ -29,7 +29,8 @@ from ..engine.streams import Array, Spec
 from .graph_file import G, from_toml, to_toml
 
 FORMAT = 1
-_HEADER, _GRAPH = "model.json", "graph.toml"
+_HEADER = "model.json"
+_GRAPH = "graph.toml"
 _DAMAGE = (
     *(zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, OverflowError),
     *(LookupError, ValueError, TypeError, AttributeError, SyntaxError, tokenize.TokenError),
@@ -105,7 +106,8 @@ def _unpack(cls: type[G], archive: zipfile.ZipFile, path: Path) -> G:
         for key in dict.fromkeys(keys):
             member = f"{name}/{key}.npy"
             content = _member(archive, member)
-            learned[key], digests[member] = _array(content, member), _digest(content)
+            learned[key] = _array(content, member)
+            digests[member] = _digest(content)
     # Kernels check no bounds, so arrays must never meet a graph that they were not learned for.
     if "checksum" in header:
         stated = header.pop("checksum")  # it covers the rest of the header
@@ -130,7 +132,7 @@ def _array(content: bytes, name: str) -> Array:
     np.lib.format.read_magic(file)
     shape, _, dtype = np.lib.format.read_array_header_1_0(file)
     size = math.prod(shape) * dtype.itemsize
-    # An empty array has no bytes to bear out its other axes, which a node may allocate by.
+    # An empty array has no bytes to bear out its other axes, so a limit holds them.
     is_empty_but_vast = not size and max(shape, default=0) > MAX_COLUMNS
     if size != len(content) - file.tell() or is_empty_but_vast:
         raise ValueError(f"{name} does not hold the {shape} values that it states")

@@ -117,7 +117,8 @@ def _paired(variant: Variant, leader: Variant, metric: str) -> Paired | None:
     gaps = np.array([variant.subjects[s][metric] - leader.subjects[s][metric] for s in both])
     if len(gaps) < 2:
         return None
-    mean, reach = float(gaps.mean()), float(stats.t.ppf(0.975, len(gaps) - 1) * stats.sem(gaps))
+    mean = float(gaps.mean())
+    reach = float(stats.t.ppf(0.975, len(gaps) - 1) * stats.sem(gaps))
     p = float(stats.wilcoxon(gaps[gaps != 0]).pvalue) if gaps.any() else 1.0
     return Paired(mean, mean - reach, mean + reach, p)
 
@@ -125,7 +126,8 @@ def _paired(variant: Variant, leader: Variant, metric: str) -> Paired | None:
 def _holm(tests: Sequence[Paired | None]) -> list[Paired | None]:
     """Holm's step-down correction of each p, among the tests that could be made."""
     made = sorted((test.p, index, test) for index, test in enumerate(tests) if test)
-    corrected, highest = list(tests), 0.0
+    corrected = list(tests)
+    highest = 0.0
     for place, (p, index, test) in enumerate(made):
         highest = max(highest, min(p * (len(made) - place), 1.0))
         corrected[index] = test._replace(p=highest)
@@ -136,7 +138,8 @@ def chosen_by_others(
     variants: Sequence[Variant], parts: Mapping[str, int], metric: str, field: str
 ) -> Winner:
     """Scores each subject with the variant that did best in the parts without that subject."""
-    scores, choices = [], {}
+    scores = []
+    choices = {}
     for subject, part in parts.items():
         able = [variant for variant in variants if subject in variant.subjects]
         others = ([m[metric] for s, m in v.subjects.items() if parts[s] != part] for v in able)

@@ -41,7 +41,9 @@ def identity(graph: Graph, dataset: Dataset, split: Split) -> dict[str, str]:
 
 class ResultStore:
     def __init__(self, path: Path, identity: dict[str, str]) -> None:
-        self._path, self._identity, self._due = path, identity, 0.0
+        self._path = path
+        self._identity = identity
+        self._due = 0.0
         self.rows: list[Row] = self._read() if path.exists() else []
 
     def _read(self) -> list[Row]:

@@ -46,7 +46,8 @@ def sweep(
     """
     split = settled(dataset, split)
     variants = {as_json(params): params for params in combinations(graph, grid)}
-    parts, errors = _parts(dataset, split), _unbuildable(graph, variants)
+    parts = _parts(dataset, split)
+    errors = _unbuildable(graph, variants)
     store = ResultStore(Path(out), identity(graph, dataset, split)) if out else None
     rows = store.rows if store else []  # the store's own list, so that it saves what is added
     done = {(row["params"], row["part"]) for row in rows if row["params"] in variants}
@@ -90,7 +91,8 @@ def sweep(
 def _parts(dataset: Dataset, split: Split) -> list[Part]:
     """A part for each of the split's groups, unless a subject's trials are in several."""
     every = folds(dataset, split)
-    field, person = scored_by(dataset, split), person_field(dataset, split)
+    field = scored_by(dataset, split)
+    person = person_field(dataset, split)
     groups = [list(group) for _, group in groupby(every, key=lambda fold: fold.group)]
     people = [
         {t.fields.get(field) for fold in group for t in (*fold.train.trials, *fold.test.trials)}
@@ -131,7 +133,8 @@ def _comparable(
     variants: Mapping[str, Params], rows: Sequence[Row], errors: dict[str, str]
 ) -> tuple[dict[str, list[Row]], str]:
     """The rows of each variant that can be ranked, and the metric. The rest join `errors`."""
-    own, metric = defaultdict(list), ""
+    own = defaultdict(list)
+    metric = ""
     for row in sorted(rows, key=lambda row: row["part"]):
         own[row["params"]].append(row)
     for key in variants:

@@ -20,7 +20,8 @@ Params = Mapping[str, Any]
 def combinations(graph: Graph, grid: Mapping[str, Iterable[Any]]) -> list[Params]:
     """Upstream values change slowest, so that neighbours have the most in common."""
     order = {name: place for place, name in enumerate(graph.needed(graph.nodes, training=True))}
-    keys, columns = sorted(grid, key=lambda key: order.get(node_of(key), -1)), []
+    keys = sorted(grid, key=lambda key: order.get(node_of(key), -1))
+    columns = []
     if not keys:
         raise FlowemgError("there is nothing to sweep. Give a grid, as --grid lda.shrinkage=0,0.1.")
     for key in keys:

@@ -20,7 +20,8 @@ from ...learning.trial_streams import TrialStreams
 from ...recordings.cursor import Cursor
 from .variants import Params, as_json, branching_points, built
 
-TIMED_PARTS, TIMED_CYCLES = 3, 80
+TIMED_PARTS = 3
+TIMED_CYCLES = 80
 CACHE_BYTES = 500_000_000
 
 Row = dict[str, Any]
@@ -88,7 +89,8 @@ class Part:
 
     def evaluate_choices(self, graph: Graph, choices: Sequence[Params]) -> Iterator[Any]:
         """The metrics by subject when each fold uses its own variant."""
-        results, cache = Results(), Cache(most_bytes=CACHE_BYTES)
+        results = Results()
+        cache = Cache(most_bytes=CACHE_BYTES)
         for fold, params in zip(self.folds, choices, strict=True):
             results.add(built(graph, params), fold, cache)
         yield results.scores(self.scored_by, self.person)
@@ -107,7 +109,8 @@ def _costs(model: Graph, data: Dataset, cache: Cache) -> tuple[float, float]:
         cursors[name] = Cursor(Stream(spec, partial(iter, [signals[name]])))
     first = min((rows.times[0] for rows in signals.values() if rows), default=0.0)
     last = max((rows.times[-1] for rows in signals.values() if rows), default=0.0)
-    hop, filled = runner.plan.hop or 0.01, min(first + (runner.first_output or 0), last)
+    hop = runner.plan.hop or 0.01
+    filled = min(first + (runner.first_output or 0), last)
     took = []
     # Each cycle ends just after the sample that completes a window, whatever the rounding.
     for end in np.arange(filled, last + hop / 2, hop)[:TIMED_CYCLES] + 1e-7:

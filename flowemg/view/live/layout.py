@@ -49,7 +49,8 @@ class Update:
 
 def lay_out(run: Run) -> tuple[Layout, dict[str, Stream | str]]:
     """The layout, and where each reference comes from: a node, or a stream outside the graph."""
-    plan, graph = run.runner.plan, run.runner.graph
+    plan = run.runner.plan
+    graph = run.runner.graph
     specs = {name: plan.specs[name] for name in (*plan.nodes, *graph.outputs)}
     roles: dict[str, str] = {}
     references: dict[str, Stream | str] = {}
@@ -65,7 +66,8 @@ def lay_out(run: Run) -> tuple[Layout, dict[str, Stream | str]]:
             if (spec.form, len(spec.channels)) == (specs[output].form, len(specs[output].channels)):
                 key = f".{truth}"  # no node can have this name
                 roles[truth] = key
-                specs[key], references[key] = spec, reference
+                specs[key] = spec
+                references[key] = reference
     deciders = map(node_of, plan.leading(roles["decision"])) if "decision" in roles else ()
     decider = next((name for name in deciders if f"{name}.probabilities" in plan.specs), None)
     layout = Layout(
@@ -85,7 +87,8 @@ def lay_out(run: Run) -> tuple[Layout, dict[str, Stream | str]]:
 
 def _reference(run: Run, output: str) -> Stream | str | None:
     """The target of the last model on the way to an output, if this run has it."""
-    plan, graph = run.runner.plan, run.runner.graph
+    plan = run.runner.plan
+    graph = run.runner.graph
     behind = map(node_of, plan.leading(output))
     learned = [target for name in behind for target in graph.targets[name]]
     if not learned:

@@ -15,7 +15,8 @@ from ...runtime.signal_health import assess
 from .layout import Layout, Update
 from .traces import SPAN, Trace, spectrum
 
-RECENT_CYCLES, RECENT_COSTS = 200, 7
+RECENT_CYCLES = 200
+RECENT_COSTS = 7
 STATUS_EVERY = 0.4
 SILENT_AFTER = 1.5
 """Seconds without a cycle, beyond a hop, after which the page says that it shows old news."""
@@ -129,7 +130,8 @@ class Audience:
     """One page's place in the stream of news."""
 
     def __init__(self, stage: Stage, node: str) -> None:
-        self._stage, self.node = stage, node
+        self._stage = stage
+        self.node = node
         self._scene: Scene | None = None
         self._panels: dict[str, str] = {}
         self._seen: dict[str, int] = {}
@@ -150,11 +152,13 @@ class Audience:
         node = self.node if self.node in scene.layout.inputs else scene.layout.source
         news: Json = {"pieces": {}, "decision": scene.decision(node)}
         if scene is not self._scene:
-            self._scene, news["run"] = scene, scene.describe(node)
+            self._scene = scene
+            news["run"] = scene.describe(node)
         for role, trace in scene.roles(node).items():
             newest, pieces = trace.since(self._seen.get(role, 0))
             self._seen[role] = newest
             news["pieces"][role] = pieces
         if now() > self._status_due:
-            news["status"], self._status_due = scene.status(node), now() + STATUS_EVERY
+            news["status"] = scene.status(node)
+            self._status_due = now() + STATUS_EVERY
         return news

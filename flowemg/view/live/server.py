@@ -22,8 +22,10 @@ from ...base.clock import now, wait_until
 from ...drawing.page import STYLE
 from .scene import Audience, Stage
 
-ADDRESS, USUAL_PORT = "127.0.0.1", 8642
-MAX_COMMAND_BYTES, MAX_PAGES = 16_384, 16
+ADDRESS = "127.0.0.1"
+USUAL_PORT = 8642
+MAX_COMMAND_BYTES = 16_384
+MAX_PAGES = 16
 NEWS_EVERY = 0.05
 TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
 HEADERS = {
@@ -116,7 +118,8 @@ class Handler(BaseHTTPRequestHandler):
 
     def _is_foreign(self, may_be_linked: bool = False) -> bool:
         """Whether another site made the request. Checking the host stops DNS rebinding."""
-        host, site = self.headers.get("Host"), self.headers.get("Sec-Fetch-Site", "none")
+        host = self.headers.get("Host")
+        site = self.headers.get("Sec-Fetch-Site", "none")
         return (
             host not in self.server.hosts
             or self.headers.get("Origin") not in (None, f"http://{host}")

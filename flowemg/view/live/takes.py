@@ -27,16 +27,20 @@ class Takes:
 
     def __init__(self, run: Run, show: Show) -> None:
         self.folders: list[str] = []
-        self._run, self._show = run, show
-        sources, outputs = run.feed.specs, run.runner.outputs
+        self._run = run
+        self._show = show
+        sources = run.feed.specs
+        outputs = run.runner.outputs
         self._stream = "markers"
         while self._stream in (*sources, *outputs):
             self._stream = f"page_{self._stream}"
         self._queue: RecordingQueue | None = None
         self._newest: Chunk | None = None
         self._marked = -math.inf
-        self._stack, self._lock = ExitStack(), threading.Lock()
-        self._markers, self._closed = 0, False
+        self._stack = ExitStack()
+        self._lock = threading.Lock()
+        self._markers = 0
+        self._closed = False
         self._say("")
 
     def add(self, cycle: Cycle, signal: Chunk | None) -> None:

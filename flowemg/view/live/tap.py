@@ -18,7 +18,10 @@ from ...runtime.runner import Runner
 from .layout import Update, lay_out
 from .takes import Show, Takes
 
-TIMING_EVERY, CONFIDENCE_EVERY, HEALTH_EVERY = 0.3, 0.08, 0.25
+# Seconds between two looks at what is too costly to collect in every cycle.
+TIMING_EVERY = 0.3
+CONFIDENCE_EVERY = 0.08
+HEALTH_EVERY = 0.25
 MAX_INTERVALS = 100_000
 
 
@@ -39,7 +42,8 @@ class Tap:
     def __init__(self, run: Run, put: Callable[[Glimpse, int], None], show: Show) -> None:
         self.layout, references = lay_out(run)
         self.takes = Takes(run, show)
-        self._run, self._put = run, put
+        self._run = run
+        self._put = put
         self._always: dict[str, str] = {}
         self._references: dict[str, Cursor] = {}
         for key in (self.layout.source, *self.layout.roles.values()):
@@ -84,7 +88,8 @@ class Tap:
 
     def _confidences(self) -> Array | None:
         """Asked of the node itself, so that the graph's outputs stay as they are."""
-        name, runner = self.layout.decider, self._run.runner
+        name = self.layout.decider
+        runner = self._run.runner
         if not name or not runner.latest(name):
             return None
         node: Any = runner.plan.nodes[name]
@@ -107,7 +112,8 @@ class Tap:
 
     def digest(self, glimpses: Sequence[Glimpse], wanted: Sequence[str]) -> Update:
         """`wanted` names the nodes that pages are looking at."""
-        specs, rows, sources = self.layout.specs, {}, {}
+        specs = self.layout.specs
+        rows = {}
         self._read = self._always | {name: name for name in wanted if name in self.layout.inputs}
         for key in self._read:
             chunks = (glimpse.rows.get(key) for glimpse in glimpses)
@@ -119,8 +125,10 @@ class Tap:
             pieces = cursor.until(played.times.item(-1)) if played else []
             if pieces:
                 rows[key] = gather(pieces, specs[key])
+        sources = {}
         if now() > self._health_due:
-            sources, self._health_due = self._run.totals()["sources"], now() + HEALTH_EVERY
+            sources = self._run.totals()["sources"]
+            self._health_due = now() + HEALTH_EVERY
         confidences = [g.confidences for g in glimpses if g.confidences is not None]
         return Update(
             rows=rows,

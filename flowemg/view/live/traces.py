@@ -13,7 +13,8 @@ SPAN = 6.0
 """Seconds that are on the screen."""
 COLUMN = 0.005
 """Seconds that one pair of a minimum and a maximum stands for."""
-MAX_SIGNALS, MAX_SLOW_LINES = 256, 32
+MAX_SIGNALS = 256
+MAX_SLOW_LINES = 32
 
 _serials = count(1)  # one count for all traces, so that a page's place holds from run to run
 
@@ -46,7 +47,8 @@ class Trace:
     """Pages take what is new to them, so nothing piles up for one that is slow."""
 
     def __init__(self, spec: Spec) -> None:
-        self.spec, self.label = spec, ""
+        self.spec = spec
+        self.label = ""
         self.rate = (spec.sample_rate if spec.window else spec.rate) or 0
         self.dense = spec.classes is None and self.rate * COLUMN >= 0.75
         """Whether it is a signal, with about a sample or more for each column."""

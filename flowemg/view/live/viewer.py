@@ -16,7 +16,8 @@ from ...runtime.run import Run
 from ...runtime.work_queue import WorkQueue
 from .tap import Glimpse, Tap
 
-WAITING_CYCLES, UNREAD_COMMANDS = 256, 64
+WAITING_CYCLES = 256
+UNREAD_COMMANDS = 64
 PAUSE = 0.04
 """Seconds between messages to the server."""
 
@@ -42,7 +43,8 @@ class Viewer:
         self._commands: dict[str, deque[dict[str, Any]]] = defaultdict(
             lambda: deque(maxlen=UNREAD_COMMANDS)
         )
-        self._closing, self._fault = False, ""
+        self._closing = False
+        self._fault = ""
 
     def __enter__(self) -> Self:
         # In its own session Ctrl-C passes it by. It ends when its input does, even after a kill.
@@ -61,7 +63,8 @@ class Viewer:
         if "error" in greeting:
             self._server.communicate()
             raise FlowemgError(greeting["error"])
-        self.url, self.pid = greeting["url"], self._server.pid
+        self.url = greeting["url"]
+        self.pid = self._server.pid
         self._queue = WorkQueue("viewer", self._send, WAITING_CYCLES, live=True, pause=PAUSE)
         self._listener = threading.Thread(target=self._listen, name="flowemg page", daemon=True)
         self._listener.start()

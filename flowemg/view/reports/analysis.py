@@ -10,13 +10,15 @@ from ...drawing.page import Markup, note, page, save, table, tag
 if TYPE_CHECKING:
     from ...analysis import Table
 
-MAX_ROWS, MAX_CHARTED = 500, 64
+MAX_ROWS = 500
+MAX_CHARTED = 64
 Rows = Sequence[Mapping[str, Any]]
 
 
 def save_analysis(result: "Table", path: str | os.PathLike[str]) -> None:
     """Write what a function of `flowemg.analysis` found."""
-    columns, rows = result.columns, result.rows
+    columns = result.columns
+    rows = result.rows
     cells = ([_text(row.get(column, "")) for column in columns] for row in rows[:MAX_ROWS])
     content = [
         note(result.note),

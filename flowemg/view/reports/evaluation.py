@@ -16,9 +16,14 @@ from ...learning.evaluation import Evaluation
 from ...learning.metrics import FRACTIONS, Prediction, confusion
 from ...learning.splits import described
 
-MAX_GROUPS, MAX_CLASSES, MAX_AXES, MAX_TIMELINES = 100, 60, 8, 6
-SECONDS, MIN_SEGMENTS, MAX_SEGMENTS = 120, 8, 24
-"""What one timeline shows."""
+MAX_GROUPS = 100
+MAX_CLASSES = 60
+MAX_AXES = 8
+MAX_TIMELINES = 6
+SECONDS = 120
+"""About the most that one timeline shows."""
+MIN_SEGMENTS, MAX_SEGMENTS = 8, 24
+"""How many segments of trials share those seconds, if there are so many."""
 T = TypeVar("T")
 
 
@@ -31,7 +36,8 @@ def _shown(name: str, value: float | None) -> str:
 
 def score_table(result: Evaluation, most_across: int = 7) -> list[list[str]]:
     """A header, then a row for each group; or for each metric, if that is narrower."""
-    names, groups = list(result.metrics), list(result.groups.items())
+    names = list(result.metrics)
+    groups = list(result.groups.items())
     if len(groups) > 1:
         groups.append(("mean", {name: score.mean for name, score in result.metrics.items()}))
         groups.append(("sd", {name: score.sd for name, score in result.metrics.items()}))
@@ -56,7 +62,8 @@ def save_evaluation(
 
 
 def _scores(result: Evaluation) -> Iterator[Markup]:
-    name, count = result.main_metric, len(result.groups)
+    name = result.main_metric
+    count = len(result.groups)
     words = name.replace("_", " ").replace("rmse", "RMSE")
     if score := result.metrics.get(name):
         unit = next(iter(result.targets.values())).unit if name == "rmse" else None
@@ -77,7 +84,8 @@ def _scores(result: Evaluation) -> Iterator[Markup]:
 
 def _confusions(output: str, predictions: Sequence[Prediction]) -> Iterator[Markup]:
     counts = confusion(predictions)
-    true, decided = list(counts)[:MAX_CLASSES], list(next(iter(counts.values())))
+    true = list(counts)[:MAX_CLASSES]
+    decided = list(next(iter(counts.values())))
     yield tag("h2", f"Confusion matrix of {output}")
     yield note("For each true class (a row), the share of decisions for each class, in %.")
     shares = [[100 * n / sum(counts[t].values()) for n in counts[t].values()] for t in true]
@@ -139,7 +147,8 @@ def _over_time(
 def _end_to_end(predictions: Sequence[Prediction]) -> list[Prediction]:
     usual = float(np.median([np.ptp(p.times) for p in predictions])) or 1
     picked = _evenly(predictions, int(np.clip(SECONDS / usual, MIN_SEGMENTS, MAX_SEGMENTS)))
-    segments, start = [], 0.0
+    segments = []
+    start = 0.0
     for p in picked:
         times = p.times - p.times[0]
         kept = times <= SECONDS / len(picked)
@@ -159,7 +168,8 @@ def _add_decisions(timeline: Timeline, segments: Sequence[Prediction]) -> None:
     rows = np.append(np.arange(len(times)), np.searchsorted(columns, empty) - 1)
     columns = np.append(columns, empty)
     for name in sorted({*truth, *decided})[:MAX_CLASSES]:
-        is_true, is_decided = truth[rows] == name, decided[rows] == name
+        is_true = truth[rows] == name
+        is_decided = decided[rows] == name
         masks = is_true, is_decided & is_true, is_decided & ~is_true
         timeline.presence(name, *(np.bincount(columns[m], minlength=COLUMNS) > 0 for m in masks))
 

@@ -46,7 +46,9 @@ def _costs(report: Report) -> Markup:
 
 
 def _timeline(report: Report) -> Markup:
-    hop, budget, points = report["hop_ms"], report["budget_ms"], report["timeline"]
+    hop = report["hop_ms"]
+    budget = report["budget_ms"]
+    points = report["timeline"]
     low, high = min(hop, budget), max(budget, report["cycle_ms"]["max"])
     margin = (high - low) / 12
     time = Axis("seconds", 0, 1.01 * points[-1][0])
@@ -59,7 +61,8 @@ def _timeline(report: Report) -> Markup:
 
 
 def _histogram(report: Report) -> Markup:
-    bins, slack = report["histogram"], report["budget_ms"] - report["hop_ms"]
+    bins = report["histogram"]
+    slack = report["budget_ms"] - report["hop_ms"]
     time = Axis("ms", min(bins[0][0] / 2, 0.1), 2 * max(bins[-1][1], slack), log=True)
     # On a log scale a lone slow cycle still shows beside thousands of quick ones.
     counts = Axis("cycles", 0.5, max(1.5 * max(count for *_, count in bins), 10), log=True)

@@ -24,7 +24,8 @@ def overhead(report: Report) -> str:
 
 
 def delay(report: Report) -> str:
-    predicted, measured = report["delay"]["predicted_ms"], report["delay"]["measured_ms"]
+    predicted = report["delay"]["predicted_ms"]
+    measured = report["delay"]["measured_ms"]
     check = "" if measured is None else f", and {measured:.1f} ms by a step response"
     return f"The delay that a user feels is {predicted:.1f} ms as predicted{check}."
 

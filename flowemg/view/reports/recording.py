@@ -10,7 +10,8 @@ from ...engine.streams import Chunk, Stream
 from ...recordings.recording import Recording
 
 SUFFIXES = (".html", ".svg")
-MAX_STREAMS, MAX_CHANNELS = 24, 64
+MAX_STREAMS = 24
+MAX_CHANNELS = 64
 
 
 def save_recording(recording: Recording, path: str | os.PathLike[str]) -> None:
