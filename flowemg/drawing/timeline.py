@@ -17,8 +17,8 @@ RIGHT = LEFT + COLUMNS
 class Timeline:
     """Each call adds a lane below the last."""
 
-    def __init__(self, start: float, end: float, title: str = "seconds") -> None:
-        self.axis = Axis(title, start, end if end > start else start + 1)
+    def __init__(self, start: float, end: float) -> None:
+        self.axis = Axis("seconds", start, end if end > start else start + 1)
         self._marks: list[Markup] = []
         self.height = 4.0
 

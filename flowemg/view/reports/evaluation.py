@@ -20,6 +20,7 @@ MAX_GROUPS = 100
 MAX_CLASSES = 60
 MAX_AXES = 8
 MAX_TIMELINES = 6
+MAX_METRICS_ACROSS = 7
 SECONDS = 120
 """About the most that one timeline shows."""
 MIN_SEGMENTS, MAX_SEGMENTS = 8, 24
@@ -34,7 +35,7 @@ def _shown(name: str, value: float | None) -> str:
     return f"{100 * value:.2f} %" if is_fraction else f"{value:.4g}"
 
 
-def score_table(result: Evaluation, most_across: int = 7) -> list[list[str]]:
+def score_table(result: Evaluation) -> list[list[str]]:
     """A header, then a row for each group; or for each metric, if that is narrower."""
     names = list(result.metrics)
     groups = list(result.groups.items())
@@ -43,7 +44,7 @@ def score_table(result: Evaluation, most_across: int = 7) -> list[list[str]]:
         groups.append(("sd", {name: score.sd for name, score in result.metrics.items()}))
     rows = [[group, *(_shown(n, scores.get(n)) for n in names)] for group, scores in groups]
     cells = [[result.grouped_by, *(name.replace("_", " ") for name in names)], *rows]
-    if len(names) > max(len(rows), most_across):
+    if len(names) > max(len(rows), MAX_METRICS_ACROSS):
         return [list(column) for column in zip(*cells, strict=True)]
     return cells
 
