@@ -6,7 +6,7 @@ import warnings
 from pathlib import Path
 
 import flowemg
-from flowemg.cli.demo import simulated_dataset, simulator_for
+from flowemg.cli.scenes import simulated_dataset, simulator_for
 from flowemg.nodes import Input, Window
 
 PUBLISHED = ("leg_motion", "amputee_gestures", "wrist_force", "hand_force", "grasp_force")

@@ -7,7 +7,7 @@ import tempfile
 from pathlib import Path
 
 import flowemg
-from flowemg.cli.demo import simulated_dataset
+from flowemg.cli.scenes import simulated_dataset
 
 CHILD = """
 import json, statistics, sys, time
