@@ -22,6 +22,7 @@ class Clock:
 _clock = Clock()
 
 
+# It is public, and imported by name, so it must stay one object whichever clock is in place.
 now: Callable[[], float] = partial(lambda: _clock.now())
 now.__doc__ = "Seconds on the clock of live runs: the system's steady clock, which LSL reads too."
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 
 import numpy as np
 
@@ -29,17 +30,20 @@ class Executor:
         made = {r: Edge() for r in (*names, *inputs, *wanted) if node_of(r) in names}
         self.edges = {**given, **made}
         self.has_joins = any(len(plan.inputs[name]) > 1 for name in names)
-        """Only joins hold rows back. Without them, only the given edges keep their watermarks."""
-        self.steps = [
-            Step(plan, name, self.edges, self.has_joins, _clocks(plan, name, names, given))
-            for name in names
+        """Only joins read watermarks, so a graph without any is spared passing them on."""
+        self.steps = [Step(plan, name, self.edges, self.has_joins) for name in names]
+        self._waiting = [
+            (step, _timekeepers(plan, step.name, names, given), plan.patience[step.name])
+            for step in self.steps
+            if step.join
         ]
         self.timers: list[Callable[[Interval], None]] = []
         """Each is told how long every step took. While there is none, no clock is read."""
         self._given = list(given.items())
         self._promised = dict.fromkeys(given, -math.inf)
 
-    def run(self) -> None:
+    def run(self, newest: float = math.inf) -> None:
+        """One cycle. `newest` is the time of the latest sample of any source."""
         promised = self._promised
         for name, edge in self._given:
             # Joins let go of rows on the strength of these promises. An ended stream may resume.
@@ -47,6 +51,12 @@ class Executor:
                 if isinstance(event, Chunk) and event.times.item(0) < promised[name] < math.inf:
                     raise AssertionError(f'"{name}" gave a row from before its watermark.')
             promised[name] = edge.watermark
+        for step, sources, patience in self._waiting:
+            # A source that has ended, or says when its next row is, has reached beyond `newest`.
+            time = -math.inf
+            for source in sources:
+                time = max(time, source.reached)
+            step.overdue = min(time, newest) - patience
         if not self.timers:
             for step in self.steps:
                 step.run()
@@ -57,6 +67,14 @@ class Executor:
             for timer in self.timers:
                 timer((step.name, start, now()))
 
+    def interrupt(self) -> None:
+        """After a cycle that failed half way: drop what waits, and start afresh as after a gap."""
+        for step in self.steps:
+            if step.join:
+                step.join.reset()
+            with suppress(Exception):  # the failure that is being raised says more
+                step.node.reset()
+
     def reset(self) -> None:
         """Let time begin again, with every node as it was trained."""
         self._promised = dict.fromkeys(self._promised, -math.inf)
@@ -64,12 +82,14 @@ class Executor:
             step.reset()
 
 
-def _clocks(plan: Plan, name: str, names: Iterable[str], given: Mapping[str, Edge]) -> list[Edge]:
-    """The sources by whose time a join stops waiting: its own leading one, and that of each join
-    below it. A row that one of those waits for must not be held up here by a source that is dead.
+def _timekeepers(
+    plan: Plan, name: str, names: Iterable[str], given: Mapping[str, Edge]
+) -> list[Edge]:
+    """The sources by whose time a join stops waiting: the leading one of each join from it down.
+
+    In `[c, [a, b] >> inner] >> outer`, if `a` and `b` both die, `inner` must still let go of its
+    last rows before `outer` stops waiting for them. So it keeps time by `c` too.
     """
-    if len(plan.inputs[name]) < 2:
-        return []
     joins = [other for other in names if len(plan.inputs[other]) > 1]
     below = [join for join in joins if name in plan.graph.needed([join])]
     sources = {plan.leading(join)[-1] for join in below}
@@ -79,14 +99,7 @@ def _clocks(plan: Plan, name: str, names: Iterable[str], given: Mapping[str, Edg
 class Step:
     """One node at work. It reads its inputs' edges, and fills those that its outputs have."""
 
-    def __init__(
-        self,
-        plan: Plan,
-        name: str,
-        edges: Mapping[str, Edge],
-        tracks_time: bool,
-        clocks: Sequence[Edge],
-    ) -> None:
+    def __init__(self, plan: Plan, name: str, edges: Mapping[str, Edge], tracks_time: bool) -> None:
         self.name, self.node = name, plan.nodes[name]
         self._graph, self._spec = plan.graph, plan.specs[name]
         self._inputs = [edges[reference] for reference in plan.inputs[name]]
@@ -99,7 +112,9 @@ class Step:
         self._outputs = [self._out, *(edge for edge, _, _ in self._named)]
         specs = [plan.specs[reference] for reference in plan.inputs[name]]
         self.join = Join(specs) if len(specs) > 1 else None
-        self._tracks_time, self._clocks, self._patience = tracks_time, clocks, plan.patience[name]
+        self.overdue = -math.inf
+        """The time up to which its leading rows have waited long enough for the side inputs."""
+        self._tracks_time = tracks_time
         self._is_trusted = self.node.passes_conformance
         self._process: Callable[..., Chunk | None]
         self._process = self.node.process if self._is_trusted else self._process_copies
@@ -115,7 +130,7 @@ class Step:
     def run(self) -> None:
         join, named = self.join, self._named
         items: Sequence[Chunk | Joined]
-        items = join.take(self._inputs, self._overdue()) if join else self._lead.events
+        items = join.take(self._inputs, self.overdue) if join else self._lead.events
         self._out.events = results = []
         for edge, _, _ in named:
             edge.events = []
@@ -144,14 +159,6 @@ class Step:
         except Exception:
             with self._graph.error_context(self.name, foreign=True):
                 raise
-
-    def _overdue(self) -> float:
-        """The time up to which leading rows have waited long enough."""
-        time = -math.inf
-        for source in self._clocks:
-            # One that has ended is idle, and so keeps time by the sources that go on.
-            time = max(time, source.idle_until if source.watermark == math.inf else source.reached)
-        return time - self._patience
 
     def _process_copies(self, *chunks: Chunk) -> Chunk | None:
         """A node that wrote into its input would change another branch, or the recording."""

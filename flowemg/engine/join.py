@@ -12,19 +12,27 @@ from itertools import pairwise
 import numpy as np
 
 from ..base.kernels import kernel
-from .streams import MAX_STEP, SAME_TIME, Array, Chunk, Edge, Gap, Spec, gather
+from .streams import JUST_BEFORE, MAX_STEP, SAME_TIME, Array, Chunk, Edge, Gap, Spec, gather
 
 Joined = tuple[Chunk, ...] | Gap
 
 HISTORY = 5.0
 """Seconds of the side inputs that are kept for an idle leading input, whose rows may yet come."""
+MAX_DOUBT = 0.025
+"""Seconds for which a join may hold a row to learn whether a side input's row is late, or lost."""
 ABSENT = 0
 """In place of a segment's number: the side input has no value."""
 
 
 @kernel()
 def _match(
-    times: Array, side_times: Array, segments: Array, period: float, picks: Array, seen: Array
+    times: Array,
+    side_times: Array,
+    segments: Array,
+    hold: float,
+    step: float,
+    picks: Array,
+    seen: Array,
 ) -> bool:
     """Fill in, for each of `times`, the side input's row and its segment.
 
@@ -36,10 +44,9 @@ def _match(
         while pick + 1 < len(side_times) and side_times[pick + 1] <= time:
             pick += 1
         picks[row] = pick
-        # A value expires after one period, unless the next row is only a little off its time.
-        is_fresh = time - side_times[pick] < period
+        is_fresh = time - side_times[pick] < hold
         if not is_fresh and pick + 1 < len(side_times):
-            is_fresh = side_times[pick + 1] - side_times[pick] < MAX_STEP * period
+            is_fresh = side_times[pick + 1] - side_times[pick] < step
         seen[row] = segments[pick] if is_fresh and side_times[pick] <= time else ABSENT
     return bool(seen.min() == seen.max())
 
@@ -49,9 +56,11 @@ class SideInput:
 
     def __init__(self, spec: Spec) -> None:
         self.spec = spec
-        # A regular stream's value expires by time, whether or not word of a gap has come yet.
-        # An event holds until the next one, or a gap.
-        self._period = 1 / spec.rate if spec.rate else math.inf
+        # Any value ends at a gap. A regular stream's also expires by time, as word of a gap comes
+        # late: it holds until the next row if that is within `_step`, and else for `_hold`.
+        # Up to 20 Hz, that is one period. Events do not expire.
+        self._step = MAX_STEP / spec.rate if spec.rate else math.inf
+        self._hold = max(1 / spec.rate, self._step - MAX_DOUBT) if spec.rate else math.inf
         self._segment = 1  # goes up at each gap
         self._seen = ABSENT  # the segment that the latest leading row saw
         self._pieces = deque([(Chunk(spec.blank(1), np.array([-math.inf])), ABSENT)])
@@ -64,11 +73,9 @@ class SideInput:
 
     def known_until(self, reached: float) -> float:
         """Up to when its value is certain, if no more rows will come up to `reached`."""
-        if self.spec.rate is None:
-            return reached
         last = self._pieces[-1][0].times.item(-1)
-        if reached < last + MAX_STEP * self._period:  # its next row may be only a little late
-            return min(reached, last + self._period - 3 * SAME_TIME)
+        if self.spec.rate and reached < last + self._step:  # its next row may yet be in time
+            return min(reached, last + self._hold - JUST_BEFORE)
         return reached
 
     def add(self, event: Chunk | Gap) -> None:
@@ -77,8 +84,7 @@ class SideInput:
             self._pieces.append((event, self._segment))
             return
         self._segment += 1
-        if self.spec.rate is None:
-            self._pieces.append((Chunk(self.spec.blank(1), np.array([event.time])), ABSENT))
+        self._pieces.append((Chunk(self.spec.blank(1), np.array([event.time])), ABSENT))
 
     def take_whole(self, rows: Chunk) -> None:
         """Take rows that have gone on as they are, beside leading rows of the same times."""
@@ -90,9 +96,9 @@ class SideInput:
         """Its row for each of these times, and the places at which it has just broken off."""
         if self._steady is not None and len(self._steady.times) == len(times):
             return self._steady, []
-        rows, segments = self._since(times.item(0))
+        rows, segments = self._around(times)
         picks, seen = np.empty(len(times), np.intp), np.empty(len(times), np.intp)
-        is_uniform = _match(times, rows.times, segments, self._period, picks, seen)
+        is_uniform = _match(times, rows.times, segments, self._hold, self._step, picks, seen)
         matched, before, self._seen = rows[picks], self._seen, seen.item(-1)
         if not is_uniform or self._seen == ABSENT:
             matched.data[seen == ABSENT] = self.spec.blank(1)
@@ -104,14 +110,17 @@ class SideInput:
             self._steady = matched  # until the next event, every answer is the same
         return matched, []
 
-    def _since(self, time: float) -> tuple[Chunk, Array]:
-        """The rows from the piece in force at `time` on, and the segment of each."""
-        pieces, numbers = deque[Chunk](), deque[int]()
-        for piece, segment in reversed(self._pieces):
-            pieces.appendleft(piece)
-            numbers.appendleft(segment)
-            if piece.times.item(0) <= time:
+    def _around(self, times: Array) -> tuple[Chunk, Array]:
+        """The rows in force at these times and one row more, and the segment of each."""
+        self.forget_before(times.item(0))  # leading rows come in order
+        end = times.item(-1) + SAME_TIME
+        pieces, numbers = [], []
+        for piece, segment in self._pieces:
+            numbers.append(segment)
+            if piece.times.item(-1) > end:
+                pieces.append(piece[: int(piece.times.searchsorted(end, "right")) + 1])
                 break
+            pieces.append(piece)
         sizes = [len(piece.times) for piece in pieces]
         return gather(pieces, self.spec), np.array(numbers).repeat(sizes)
 

@@ -1,12 +1,12 @@
 """Works out every stream's spec before the first sample, and finds what does not fit."""
 
-import math
 from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 
 from ..base.errors import FlowemgError, suggest
 from ..base.limits import MAX_COLUMNS, MAX_OVERLAP, MAX_RATE, MAX_VALUES, at_most
 from ..base.units import seconds
 from .dag import Dag, node_of
+from .join import MAX_DOUBT
 from .node import Node, Source
 from .streams import MAX_STEP, Spec
 
@@ -75,7 +75,8 @@ class Plan:
     def _time_waits(self, name: str) -> None:
         """A join waits at least as long as the graph itself may hold back a side input's row.
 
-        Otherwise that row would be in time in a large chunk, and late in small ones.
+        Otherwise that row would be in time in a large chunk, and late in small ones. Say a side
+        input bridges losses of 150 ms: its rows may come that late, so 100 ms is too short a wait.
         """
         node, spec = self.nodes[name], self.specs[name]
         if isinstance(node, Source):
@@ -86,10 +87,8 @@ class Plan:
             return
         lead, *sides = (self._holdback[node_of(reference)] for reference in self.inputs[name])
         self.patience[name] = max(node.patience, *sides) if sides else 0.0
-        rate, *side_rates = (self.specs[reference].rate for reference in self.inputs[name])
-        # A join waits a little longer once, to learn whether a side input's row is late or lost.
-        doubt = (MAX_STEP - 1) / min(filter(None, side_rates), default=math.inf)
-        self._holdback[name] = max(lead, self.patience[name] + doubt)
+        self._holdback[name] = max(lead, self.patience[name] + MAX_DOUBT) if sides else lead
+        rate = self.specs[self.inputs[name][0]].rate
         if rate and type(node).complete_until is not Node.complete_until:
             self._holdback[name] += MAX_STEP / rate  # it needs its next row to complete one
 

@@ -23,6 +23,8 @@ REJECTED = "(rejected)"
 """The class reserved for a decision that was withheld."""
 SAME_TIME = 1e-7
 """Times closer than this many seconds are one instant, whatever rounding did to them."""
+JUST_BEFORE = 3 * SAME_TIME
+"""Take this from a time to stay clear of it, through comparisons that each allow `SAME_TIME`."""
 MAX_STEP = 1.5
 """In periods. A regular stream whose next row is this far off has lost one."""
 
@@ -187,10 +189,7 @@ class Gap:
 
 @dataclass(frozen=True)
 class Watermark:
-    """A feed's word that no row up to `time` is still to come.
-
-    Only `END` is believed. Recordings of format 1 hold finite ones, which later rows may disprove.
-    """
+    """A feed's word that its next row comes after `time`. The source stage weighs that."""
 
     time: float
 

@@ -15,6 +15,10 @@ class Cursor:
         """Infinite once there are no more rows."""
         return self._ahead.times.item(0) if self._ahead else math.inf
 
+    @property
+    def next_row(self) -> Chunk | None:
+        return self._ahead[:1] if self._ahead else None
+
     def until(self, time: float) -> list[Chunk]:
         """The rows up to and including this time."""
         pieces = []

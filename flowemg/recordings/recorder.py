@@ -59,7 +59,7 @@ class Recorder:
             self._forcing = self._forcer.submit(force, folder.resolve().parent)
             self._forced = now()
             self._stack = stack.pop_all()
-            undo.pop_all()
+            self._undo = undo.pop_all()
         return self
 
     def _claim(self, undo: ExitStack) -> None:
@@ -164,13 +164,15 @@ class Recorder:
             ) from None
         self._intact = True
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, failure: object, *_: object) -> None:
         with self._stack:
             if self._intact:  # else a write was torn, and the journals are the sound copy
                 with self._writing():
                     self._forcing.result()
                     for journal in self._journals.values():
                         journal.finish()
+        if failure and not self._cycle:  # it holds nothing, and would stand in the next try's way
+            self._undo.close()
 
 
 def _described(event: Gap | Watermark | Note) -> tuple[str, float, int, str, float]:

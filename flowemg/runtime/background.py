@@ -2,7 +2,7 @@
 
 import threading
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from ..engine.streams import Chunk
 
@@ -13,7 +13,10 @@ MAX_UNREAD = 4096
 class Background:
     """Takes a run's cycles, and keeps their results for a loop on another thread."""
 
-    def __init__(self, cycles: Iterator[dict[str, Chunk]], live: bool) -> None:
+    def __init__(
+        self, cycles: Iterator[dict[str, Chunk]], live: bool, is_stuck: Callable[[], bool]
+    ) -> None:
+        self._is_stuck = is_stuck
         self._unread: deque[dict[str, Chunk]] = deque()
         self._changed = threading.Condition()
         self._is_read = self._was_read = self._is_done = False
@@ -56,7 +59,9 @@ class Background:
         try:
             while True:
                 with self._changed:
-                    self._changed.wait_for(lambda: self._unread or self._is_done)
+                    while not self._changed.wait_for(lambda: self._unread or self._is_done, 0.2):
+                        if self._is_stuck():
+                            return
                     if not self._unread:
                         break
                     results = self._unread.popleft()

@@ -84,17 +84,17 @@ class FailSafe:
         self._told: list[Outage] = []
 
     def run(self) -> None:
-        stalled = ""
+        silence = ""
         for stage in self._stages:
             if stage.is_silent:
-                stalled = f'"{stage.spec.name}" has stalled'
-        timeouts = self._timeouts(stalled)
+                silence = f'"{stage.spec.name}" has stalled'
+        timeouts = self._timeouts(silence)
         self.edge.events = events = self._computed.events
-        is_degraded = timeouts or stalled or self._outages or self.cause or not self._has_begun
+        is_degraded = timeouts or silence or self._outages or self.cause or not self._has_begun
         if is_degraded or (events and _has_blanks(self._computed.rows(self._spec).data)):
-            self._intervene(timeouts, stalled)
+            self._intervene(timeouts, silence)
 
-    def _timeouts(self, stalled: str) -> list[Timeout]:
+    def _timeouts(self, silence: str) -> list[Timeout]:
         """One for each time that the pulse has stopped for too long, up to now."""
         timeouts = []
         for event in self._pulse.events:
@@ -112,9 +112,9 @@ class FailSafe:
         if self._lead.newest > deadline and self._progress.reached > deadline:
             timeouts.append((self._due, self._overdue))
             self._due = math.inf
-        elif stalled and not self.cause and self._due < math.inf:
+        elif silence and not self.cause and self._due < math.inf:
             # Rows that were only held up may yet come, and times must rise.
-            timeouts.append((self._due - self._allowed + self._period / 2, stalled))
+            timeouts.append((self._due - self._allowed + self._period / 2, silence))
             self._due = math.inf
         return timeouts
 
@@ -125,9 +125,9 @@ class FailSafe:
                 return f'"{stage.spec.name}" is losing samples'
         return "it is overdue"
 
-    def _intervene(self, timeouts: list[Timeout], stalled: str) -> None:
+    def _intervene(self, timeouts: list[Timeout], silence: str) -> None:
         rows = self._computed.rows(self._spec)
-        causes = self._causes(rows, stalled)
+        causes = self._causes(rows, silence)
         timeouts += self._passed_outages()
         if timeouts:
             times, reasons = zip(*timeouts, strict=True)
@@ -145,14 +145,14 @@ class FailSafe:
                 self.report(cause)
             self.cause = cause
 
-    def _causes(self, rows: Chunk, stalled: str) -> Array:
+    def _causes(self, rows: Chunk, silence: str) -> Array:
         """For each row, why it cannot be trusted; or nothing."""
-        causes = np.full(len(rows), stalled, object)
+        causes = np.full(len(rows), silence, object)
         data = rows.data
         is_blank = data == NO_LABEL if data.dtype == object else ~np.isfinite(data).all(axis=1)
         # A node may give blanks until its first value, as while it waits for a marker.
         has_begun = self._has_begun | np.logical_or.accumulate(~is_blank)
-        causes[is_blank & has_begun] = stalled or "it has no value"
+        causes[is_blank & has_begun] = silence or "it has no value"
         if has_begun.any():
             self._has_begun = True
         for outage in self._outages:

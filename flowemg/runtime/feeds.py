@@ -24,6 +24,7 @@ class Feed:
     specs: Mapping[str, Spec]
     status: Mapping[str, Status]
     """For each source of a live run."""
+    is_stopped = False
     longest_slice = math.inf
     """The most seconds in a cycle of streams that are hurried, for a caller that steers them."""
     played: tuple[float, float] | None = None
@@ -38,7 +39,7 @@ class Feed:
 
     def stop(self) -> None:
         """Make `cycles` end soon. Safe from another thread or a signal handler."""
-        raise NotImplementedError
+        self.is_stopped = True
 
     def close(self) -> None:
         """Let go of the sources."""
@@ -57,13 +58,12 @@ class Playback(Feed):
         self.status = {}
         self._streams, self._fast, self._recorded = streams, fast, recorded
         self._offset = math.nan  # from stream time to the clock
-        self._stopped = False
 
     def cycles(self, runner: Runner, duration: float) -> Iterator[Cycle]:
         for end, events in self._timed(runner, duration):
             if not self._fast:
                 self._wait_for(end)
-            if self._stopped:
+            if self.is_stopped:
                 return
             yield events
 
@@ -75,13 +75,9 @@ class Playback(Feed):
             values = sum((spec.rate or 1) * len(spec.channels) for spec in self.specs.values())
             step = min(FAST_SLICE_VALUES / max(values, 1), self.longest_slice)
             return player.slices(step, phase, duration)
-        # One slice for each hop, ending with the sample that completes a window. If a join then
-        # needs a slower source's next row, that must not take a whole hop more to come.
+        # One slice for each hop, ending with the sample that completes a window.
         hop = runner.plan.hop or PACKET
-        joins = [step.join for step in runner.executor.steps if step.join]
-        return player.slices(
-            hop * math.ceil(PACKET / hop), phase, duration, lambda: any(j.held for j in joins)
-        )
+        return player.slices(hop * math.ceil(PACKET / hop), phase, duration)
 
     def _wait_for(self, stream_time: float) -> None:
         """Deadlines are absolute, so oversleeping never adds up."""
@@ -89,14 +85,11 @@ class Playback(Feed):
         if not math.isfinite(self._offset):
             self._offset = now() - stream_time
         due = stream_time + self._offset
-        while not self._stopped and now() < due:
+        while not self.is_stopped and now() < due:
             wait_until(min(due, now() + STOP_CHECK))
 
     def arrival(self, time: float) -> float:
         return time + self._offset
-
-    def stop(self) -> None:
-        self._stopped = True
 
 
 def _until(cycles: Iterator[Cycle], stop: float) -> Iterator[tuple[float, Cycle]]:

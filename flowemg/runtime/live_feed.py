@@ -10,7 +10,7 @@ from ..base.clock import now, wait_until
 from ..base.errors import FlowemgError, warn
 from ..engine.dag import Dag
 from ..engine.node import Source
-from ..engine.streams import Chunk, Event, Note, Stream
+from ..engine.streams import END, Chunk, Event, Note, Watermark
 from .devices import Device
 from .feeds import Cycle, Feed
 from .player import PACKET, Player
@@ -29,19 +29,19 @@ CLOSE_TIMEOUT = 0.6
 class LiveFeed(Feed):
     """Connects to every device, then gives a cycle whenever any of them has sent something.
 
-    Each of `recordings` is played beside them from that moment on, its streams in step.
+    Each of `players` plays a recording beside them, from that moment on.
     """
 
     def __init__(
         self,
         graph: Dag,
         devices: Mapping[str, Device],
-        recordings: Sequence[Mapping[str, Stream]],
+        players: Sequence[Player],
     ) -> None:
-        self._graph, self._ending, self._stopped = graph, threading.Event(), False
+        self._graph, self._ending = graph, threading.Event()
         self._wakes: queue.SimpleQueue[None] = queue.SimpleQueue()
         self._arrivals: list[tuple[Chunk, float]] = []
-        self._players = [Player(streams) for streams in recordings]
+        self._players = players
         self._readers = self._make_readers(devices)
         try:
             self._connect()
@@ -50,7 +50,7 @@ class LiveFeed(Feed):
             raise
         self._began = now()
         self._buffers = {n: b for reader in self._readers for n, b in reader.buffers.items()}
-        specs = {name: stream.spec for streams in recordings for name, stream in streams.items()}
+        specs = {name: spec for player in players for name, spec in player.specs.items()}
         self.status = {name: Status("live") for name in specs}
         specs |= {name: buffer.spec for name, buffer in self._buffers.items()}
         self.status |= {name: buffer.status for name, buffer in self._buffers.items()}
@@ -110,7 +110,7 @@ class LiveFeed(Feed):
         while not is_last:
             due = max(self._next_played(), time + PACKET)
             self._wait(min(deadline, due, now() + grace / 2, *silent_at.values()))
-            is_last = self._stopped or self._has_ended() or now() >= deadline
+            is_last = self.is_stopped or self._has_ended() or now() >= deadline
             if is_last:
                 self.close()  # first, so that the rows in the readers' hands are not left behind
             time = now()
@@ -151,6 +151,8 @@ class LiveFeed(Feed):
                 for event in events:
                     if isinstance(event, Chunk):
                         event = Chunk(event.data, event.times + offset)
+                    elif event != END:
+                        event = Watermark(event.time + offset)
                     else:
                         self.status[name].state = "ended"
                     arrivals[name].append((event, time))
@@ -163,7 +165,7 @@ class LiveFeed(Feed):
         return time
 
     def stop(self) -> None:
-        self._stopped = True
+        super().stop()
         self._wake()
 
     def close(self) -> None:

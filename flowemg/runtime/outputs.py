@@ -10,7 +10,7 @@ from ..engine.node import Sink
 from ..engine.streams import Chunk, Spec
 from ..recordings.output import OutputWriter
 from ..recordings.recorder import Recorder
-from .feeds import Cycle
+from .feeds import Cycle, Feed
 from .runner import Runner
 from .sink_worker import SinkWorker
 from .work_queue import WorkQueue
@@ -62,23 +62,23 @@ class Outputs:
         self,
         stack: ExitStack,
         runner: Runner,
-        sources: Mapping[str, Spec],
-        live: bool,
+        feed: Feed,
         fast: bool,
         out: str | os.PathLike[str] | None,
         record: str | os.PathLike[str] | None,
     ) -> None:
         self.files: list[Path] = []
         self._runner = runner
+        live = bool(feed.status)
         self._sinks = {
-            name: stack.enter_context(SinkWorker(node, runner, live, fast))
+            name: stack.enter_context(SinkWorker(node, runner, feed, fast))
             for name, node in runner.plan.nodes.items()
             if isinstance(node, Sink)
         }
         self._out = self._open_out(stack, out, live) if out else None
         self._recording = None
         if record:
-            self._recording = RecordingQueue(stack, record, runner, sources, live)
+            self._recording = RecordingQueue(stack, record, runner, feed.specs, live)
             self.files.append(Path(record))
         for worker in self._sinks.values():
             stack.push(worker.send_safe_last)  # before the files are finished, which takes a while

@@ -1,10 +1,11 @@
 """Plays streams side by side, in slices of time. Files and simulations all go through this."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 
-from ..engine.streams import END, SAME_TIME, Event, Stream
+from ..engine.streams import END, JUST_BEFORE, SAME_TIME, Event, Stream, Watermark
 from ..recordings.cursor import Cursor
+from .source_stage import valid_rows
 
 PACKET = 0.005
 """Seconds. A graph that gives a row for every sample is still fed in packets, as by a device."""
@@ -14,8 +15,12 @@ class Player:
     """Streams that share a time axis."""
 
     def __init__(self, streams: Mapping[str, Stream]) -> None:
+        self.specs = {name: stream.spec for name, stream in streams.items()}
         self._cursors = {name: Cursor(stream) for name, stream in streams.items()}
         self.start = self.next_time
+        # Only a join of different sources has any use for word of when a next row is.
+        regular = [name for name, s in streams.items() if s.spec.rate and s.spec.classes is None]
+        self._announced = regular if len(streams) > 1 else []
 
     @property
     def next_time(self) -> float:
@@ -30,30 +35,26 @@ class Player:
             if cursor.next_time == math.inf:
                 events[name].append(END)
                 del self._cursors[name]
+            elif name in self._announced and events[name]:
+                # An invalid row may be replaced by one at a slightly earlier time.
+                row = cursor.next_row
+                if row and valid_rows(row).all():
+                    events[name].append(Watermark(cursor.next_time - JUST_BEFORE))
         return events
 
     def stop_time(self, duration: float) -> float:
         """Rows before this are within the duration. A whole number of periods is so many rows."""
-        return self.start + duration - 2 * SAME_TIME
+        return self.start + duration - JUST_BEFORE
 
     def slices(
-        self,
-        step: float,
-        phase: float = 0.0,
-        duration: float = math.inf,
-        is_awaited: Callable[[], bool] = lambda: False,
+        self, step: float, phase: float = 0.0, duration: float = math.inf
     ) -> Iterator[tuple[float, dict[str, list[Event]]]]:
         """For each `step` seconds that hold rows: when the slice ends, and the events in it.
 
         Slices end `phase` seconds after the first row, and every `step` before and after that.
-        While the next rows are awaited, they come in packets between those times.
         """
         origin, stop = self.start + phase, self.stop_time(duration)
-        end = -math.inf
         while (coming := self.next_time) < stop:
-            soon = max(coming, end + PACKET)
             end = origin + step * math.ceil((coming - origin - SAME_TIME) / step)
-            if is_awaited():
-                end = min(end, soon)
             # Rounding must never leave the coming row outside its slice.
             yield min(end, stop), self.until(min(max(end + SAME_TIME, coming), stop))

@@ -19,10 +19,8 @@ from .background import Background
 from .feeds import Cycle
 from .outputs import Outputs
 from .runner import Runner
+from .sink_worker import STUCK_AFTER
 from .sources import What, open_feed, open_streams
-
-STUCK_AFTER = 2.0
-"""Seconds for which the end of a `with` block waits for one cycle of a run that is not fast."""
 
 _frozen_by: set[object] = set()
 _freezing = threading.RLock()
@@ -68,9 +66,7 @@ class Run:
             stack.callback(self.feed.close)
             self.runner = Runner(graph, self.feed.specs)
             self.live, self.fast = bool(self.feed.status), fast
-            self._outputs = Outputs(
-                stack, self.runner, self.feed.specs, self.live, fast, out, record
-            )
+            self._outputs = Outputs(stack, self.runner, self.feed, fast, out, record)
             self._opened = stack.pop_all()
         # Until the run starts, this owns all that is open. It can be claimed only once: by the
         # start, by `stop`, by the run being forgotten, or by the end of the program.
@@ -83,7 +79,7 @@ class Run:
         """Whether the sources have ended, so that any further rows are those that joins held."""
         self.observer: Observer | None = None
         self._source, self._read_options = source, read_options
-        self._was_played = self._stopped = self._is_computing = False
+        self._was_played = self._is_computing = False
         self._background: Background | None = None
 
     def played_beside(self, name: str) -> Stream | None:
@@ -101,7 +97,6 @@ class Run:
 
         Safe from another thread or a signal handler.
         """
-        self._stopped = True
         self.feed.stop()
         self._unstarted()
 
@@ -145,7 +140,7 @@ class Run:
             last = self._deliver({}, self.runner.finish())
         if any(last.values()):
             yield last
-        if not self.decisions and not self._stopped:
+        if not self.decisions and not self.feed.is_stopped:
             totals = self.totals()
             cause = "Look at its losses" if totals["lost"] else "It is shorter than a window"
             warn(f"No decision came of the source's {totals['samples']} whole samples. {cause}.")
@@ -168,8 +163,13 @@ class Run:
         return results
 
     def __enter__(self) -> Self:
-        self._background = Background(self._start(), self.live)
+        self._background = Background(self._start(), self.live, self._is_stuck)
         return self
+
+    def _is_stuck(self) -> bool:
+        """Whether a node keeps the run from stopping. A fast run's cycles may well be long."""
+        is_long = self._is_computing and now() > self.woke + STUCK_AFTER
+        return is_long and self.feed.is_stopped and not self.fast
 
     def wait(self) -> None:
         """Return when the sources end, the duration is over, or `stop` is called."""
@@ -181,7 +181,7 @@ class Run:
         if not self._background:
             return
         while not self._background.has_joined(0.05):
-            if self._is_computing and not self.fast and now() > self.woke + STUCK_AFTER:
+            if self._is_stuck():
                 warn("A node has not returned, so the run's thread is left. All else is closed.")
                 self._opened.close()
                 return

@@ -4,7 +4,6 @@ import copy
 import math
 import threading
 from collections.abc import Iterable, Mapping
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -130,13 +129,15 @@ class Runner:
         return self.feed({name: [END] for name in self._stages})
 
     def _cycle(self) -> dict[str, Chunk]:
-        if not self._only:
+        if self._only:
+            newest = self._only.newest
+        else:
             newest = max([stage.newest for stage in self._stages.values()])
             for stage in self._stages.values():
                 if stage.is_idle:
                     stage.edge.idle_until = newest
         try:
-            self.executor.run()
+            self.executor.run(newest)
         except BaseException:
             self._start_afresh()
             raise
@@ -156,9 +157,7 @@ class Runner:
         """Some nodes have missed a cycle's rows. If the caller goes on, that must be a gap."""
         for stage in self._stages.values():
             stage.counts.gaps += 1
-        for step in self.executor.steps:
-            with suppress(Exception):  # the failure that is being raised says more
-                step.node.reset()
+        self.executor.interrupt()
 
     def latest(self, name: str) -> Chunk | None:
         """The rows, if any, of a node or an output in the latest cycle. Do not change them."""

@@ -16,18 +16,21 @@ from ..base.clock import now
 from ..base.errors import FlowemgError, warn
 from ..engine.node import Sink
 from ..engine.streams import Chunk
+from .feeds import Feed
 from .runner import Runner
-from .work_queue import WorkQueue
+from .work_queue import CLOSE_TIMEOUT, WorkQueue
 
-CLOSE_TIMEOUT = 0.3
-"""Seconds that the end of a live or a failed run waits for a sink."""
+STUCK_AFTER = 2.0
+"""Seconds after which a node or a sink that has not returned is taken to hang."""
 
 Delivery = tuple[Chunk | None, float]
 """Rows, or None for the safe value; and the moment after which they are too old to send."""
 
 
 class SinkWorker:
-    def __init__(self, sink: Sink, runner: Runner, live: bool, fast: bool) -> None:
+    def __init__(self, sink: Sink, runner: Runner, feed: Feed, fast: bool) -> None:
+        live = bool(feed.status)
+        self._feed = feed
         self._sink, self._graph = sink, runner.graph
         self._live, self._fast = live, fast
         self._fail_safe = runner.fail_safe_of.get(sink.name)
@@ -38,13 +41,21 @@ class SinkWorker:
         self._offset = 0.0 if live else now()  # from the rows' times to the wall clock
         self._newest = -math.inf
         self._stale = 0
+        self._sending_since = math.inf
 
     def __enter__(self) -> Self:
         sink = self._sink
         with self._graph.error_context(sink.name, foreign=True):
             sink.open()
-        self._queue = WorkQueue(sink.name, self._send, sink.queue, self._live, idle=self._idle)
+        self._queue = WorkQueue(
+            sink.name, self._send, sink.queue, self._live, idle=self._idle, gives_up=self._gives_up
+        )
         return self
+
+    def _gives_up(self) -> bool:
+        """A run from files waits for a sink until it is stopped; a fast one, unless it hangs."""
+        is_stuck = now() > self._sending_since + STUCK_AFTER
+        return self._feed.is_stopped and (is_stuck or not self._fast)
 
     @property
     def dropped(self) -> int:
@@ -78,8 +89,10 @@ class SinkWorker:
 
     def _hand_over(self, rows: Chunk) -> None:
         self._newest = rows.times.item(-1)
+        self._sending_since = now()
         with self._graph.error_context(self._sink.name, foreign=True):
             self._sink.send(Chunk(rows.data.copy(), rows.times.copy()))
+        self._sending_since = math.inf
 
     def _send_safe(self) -> None:
         if self._fail_safe:
@@ -118,8 +131,16 @@ class SinkWorker:
         threading.Thread(target=self._close_later, args=(failed,), daemon=True).start()
 
     def _close(self, failed: bool) -> None:
-        with self._graph.error_context(self._sink.name, foreign=True):
-            self._sink.close(failed=failed)
+        """This may be finishing a file, so it is never cut short. A long wait is explained."""
+        name = self._sink.name
+        notice = threading.Timer(STUCK_AFTER, warn, [f'Waiting for the sink "{name}" to close.'])
+        with suppress(RuntimeError):  # no thread can start once the program is ending
+            notice.start()
+        try:
+            with self._graph.error_context(name, foreign=True):
+                self._sink.close(failed=failed)
+        finally:
+            notice.cancel()
 
     def _close_later(self, failed: bool) -> None:
         self._queue.has_joined(None)

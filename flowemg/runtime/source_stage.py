@@ -17,6 +17,7 @@ from ..base.units import seconds
 from ..engine.node import Source
 from ..engine.streams import (
     END,
+    JUST_BEFORE,
     MAX_STEP,
     SAME_TIME,
     Array,
@@ -26,6 +27,7 @@ from ..engine.streams import (
     Gap,
     Note,
     Spec,
+    Watermark,
     as_rows,
     as_times,
 )
@@ -131,7 +133,9 @@ class SourceStage:
         self.edge.watermark = self.edge.idle_until = -math.inf
         self.newest = -math.inf
         """The time of its latest row, valid or not."""
-        self.is_silent = self._is_stalled = False
+        self.is_silent = False
+        """Whether its rows are overdue by the wall clock, so that outputs must be safe."""
+        self._is_stalled = False
         self.watch.reset()
         self._last: Chunk | None = None  # the latest valid chunk, unless a gap came after it
         self._last_time = -math.inf
@@ -141,7 +145,8 @@ class SourceStage:
     @property
     def is_idle(self) -> bool:
         """Whether its next row may never come, so that nothing should wait for it."""
-        return self._rate is None or self._is_stalled or self.edge.watermark == math.inf
+        has_ended = self.edge.watermark == math.inf
+        return self._rate is None or self.is_silent or self._is_stalled or has_ended
 
     def checked(self, samples: ArrayLike, times: ArrayLike | None) -> Chunk:
         """A caller's array as a chunk that `push` will accept. This changes nothing.
@@ -167,15 +172,16 @@ class SourceStage:
         if not len(chunk.times):
             self.edge.events = []
             return
-        self.edge.events = self._take_rows(chunk)
         if is_timed:
             if len(self._first_times) < RATE_CHECK_ROWS:
                 self._first_times += chunk.times[:RATE_CHECK_ROWS].tolist()
-            self._origin, self._next_row = self.newest, 1
-        elif self._rate:
+            self._origin, self._next_row = chunk.times.item(-1), 1
+        else:
             self._next_row += len(chunk.times)
-            if not self._invalid:  # the time of the next row is known, so joins need not wait
-                self.edge.idle_until = self._origin + self._next_row / self._rate - 3 * SAME_TIME
+        self.edge.events = self._take_rows(chunk)  # last, as a dead channel may raise an error
+        if self._rate and not (is_timed or self._invalid):
+            # The time of the next row is known, so joins need not wait for it.
+            self.edge.idle_until = self._origin + self._next_row / self._rate - JUST_BEFORE
 
     def take(self, events: Iterable[Event]) -> None:
         """Take a feed's events, as all those of this cycle."""
@@ -196,6 +202,12 @@ class SourceStage:
                 self._is_stalled |= event.kind == STALL
             elif event == END:
                 self.edge.watermark = math.inf
+            elif self._is_next_in_time(event):
+                self.edge.idle_until = event.time
+
+    def _is_next_in_time(self, word: Watermark) -> bool:
+        """If not, there is a loss, and rows may yet be filled in before the feed's next one."""
+        return not self._invalid and word.time - self._last_time < MAX_STEP * self._period
 
     def _check_rate(self, times: list[float]) -> None:
         """A caller's first times must bear out the rate: other units would pass for losses."""
@@ -229,7 +241,7 @@ class SourceStage:
             return self._repair(chunk)
         self.newest = self.edge.watermark = chunk.times.item(-1)
         if self.given.classes is None:
-            is_valid = _valid_rows(chunk)
+            is_valid = valid_rows(chunk)
             self.counts.lost += int((~is_valid).sum())
             chunk = chunk[is_valid]
         self.counts.samples += len(chunk)
@@ -251,7 +263,7 @@ class SourceStage:
 
     def _repair(self, chunk: Chunk) -> list[Chunk | Gap]:
         """Take a chunk run by run: rows that are valid with none missing, or that are invalid."""
-        is_valid = _valid_rows(chunk)
+        is_valid = valid_rows(chunk)
         is_cut = (np.diff(chunk.times) >= MAX_STEP * self._period) | np.diff(is_valid)
         events: list[Chunk | Gap] = []
         for start, end in pairwise([0, *(np.flatnonzero(is_cut) + 1), len(chunk)]):
@@ -310,5 +322,5 @@ class SourceStage:
         return [Gap(time)]
 
 
-def _valid_rows(chunk: Chunk) -> Array:
+def valid_rows(chunk: Chunk) -> Array:
     return np.asarray((np.abs(chunk.data) < MAX_MAGNITUDE).all(axis=1))

@@ -20,6 +20,7 @@ from .binding import USUAL_SPEC, conversion, pick_stream, source_specs
 from .devices import Device
 from .feeds import Feed, Playback
 from .live_feed import LiveFeed
+from .player import Player
 from .runner import Runner
 
 What = str | os.PathLike[str] | Recording | Source | Stream
@@ -53,7 +54,9 @@ def open_feed(
         if fast:
             raise FlowemgError("a live device cannot be hurried. Leave out --fast.")
         _compile(graph, streams)
-        return LiveFeed(graph, devices, list(recordings.values()))
+        files = {r.path.resolve(): r for r in opened.values() if isinstance(r, Recording)}
+        players = [_player(taken, files[path]) for path, taken in recordings.items()]
+        return LiveFeed(graph, devices, players)
     first, *others = opened.values()
     cycles = first.cycles if isinstance(first, Recording) and not others else None
     if not cycles:
@@ -61,6 +64,14 @@ def open_feed(
     return Playback(
         streams, fast, lambda: ({n: c.get(s, ()) for n, s in picks.items()} for c in cycles())
     )
+
+
+def _player(streams: Mapping[str, Stream], recording: Recording) -> Player:
+    player = Player(streams)
+    if not any(stream.spec.rate for stream in streams.values()):
+        # Markers alone do not show when their recording began.
+        player.start = min(player.start, Player(recording.streams).start)
+    return player
 
 
 def _by_name(graph: Dag, bound: What | Mapping[str, What] | None) -> Mapping[str, What]:

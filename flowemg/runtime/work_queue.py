@@ -10,6 +10,10 @@ from ..base.clock import now, wait_until
 
 Item = TypeVar("Item")
 
+POLL = 0.05
+CLOSE_TIMEOUT = 0.3
+"""Seconds that a run which is in a hurry to end waits for the rest, and again for a last item."""
+
 
 class WorkQueue(Generic[Item]):
     """Hands items to `deliver` on its own thread, in order.
@@ -17,6 +21,7 @@ class WorkQueue(Generic[Item]):
     When `capacity` items are waiting, `put` waits too; if `live`, it drops the oldest instead.
     With a `pause`, all that came within it is delivered together; else one item at a time.
     `idle` is called on that thread whenever nothing waits, and says by when to call it again.
+    `gives_up` says when to stop waiting for that thread, in `put` or in a `close` with no time-out.
     """
 
     def __init__(
@@ -27,10 +32,11 @@ class WorkQueue(Generic[Item]):
         live: bool,
         pause: float = 0.0,
         idle: Callable[[], float] = lambda: math.inf,
+        gives_up: Callable[[], bool] = lambda: False,
     ) -> None:
         self.dropped = 0
         """Rows that were never delivered."""
-        self._deliver, self._idle = deliver, idle
+        self._deliver, self._idle, self._gives_up = deliver, idle, gives_up
         self._capacity, self._live, self._pause = capacity, live, pause
         self._waiting: deque[tuple[Item, int]] = deque()  # each with its count of rows
         self._changed = threading.Condition(threading.Lock())
@@ -42,12 +48,12 @@ class WorkQueue(Generic[Item]):
     def put(self, item: Item, rows: int) -> None:
         with self._changed:
             while len(self._waiting) >= self._capacity and not self._failure:
-                if self._live:
+                if self._live or self._gives_up():
                     self.dropped += self._waiting.popleft()[1]
                 elif self._closed.is_set():
                     return
                 else:
-                    self._changed.wait()
+                    self._changed.wait(POLL)
             self._raise_failure()
             self._waiting.append((item, rows))
             self._changed.notify_all()
@@ -63,9 +69,14 @@ class WorkQueue(Generic[Item]):
         self._closed.set()
         with self._changed:
             self._changed.notify_all()
+        if timeout == math.inf:
+            while not (self.has_joined(POLL) or self._gives_up()):
+                pass
+            timeout = CLOSE_TIMEOUT
         wait_until(now() + timeout, self.has_joined)
         with self._changed:
             self.dropped += sum(rows for _, rows in self._waiting)
+            # Only what `put_last` added counts for no rows.
             self._waiting = deque((item, rows) for item, rows in self._waiting if not rows)
             has_last = bool(self._waiting)
         if has_last:
