@@ -16,7 +16,8 @@ from sklearn.utils.validation import check_is_fitted, column_or_1d
 from .base.errors import FlowemgError, listed, warn
 from .datasets.dataset import Dataset, as_texts
 from .engine.node import Source
-from .engine.streams import Array, gather
+from .engine.plan import Plan
+from .engine.streams import Array
 from .graph import Graph, load
 from .learning.cache import Cache
 from .learning.training import train, unlearned
@@ -68,6 +69,7 @@ class _GraphEstimator(BaseEstimator):  # type: ignore[misc]
         """All that the model gives for each trial."""
         check_is_fitted(self)
         model: Graph = self.model_
+        model.check_unchanged()
         data = Dataset.from_arrays(trials, rate=self.rate)
         (output,) = model.outputs
         streams = TrialStreams(model, data, Cache())
@@ -79,7 +81,7 @@ class _GraphEstimator(BaseEstimator):  # type: ignore[misc]
                 "Choose another with output=NAME."
             )
         for trial in data.trials:
-            rows = gather(streams.events(trial, [output])[0], spec)
+            rows = streams.rows(trial, output)
             if not rows:
                 raise FlowemgError(
                     f'{trial.origin}: it is too short for "{output}" to give a row. '
@@ -138,6 +140,9 @@ class GraphRegressor(RegressorMixin, _GraphEstimator):  # type: ignore[misc]
         targets = dict.fromkeys(_target_streams(graph), held)
         self.model_ = train(graph, Dataset.from_arrays(X, rate=self.rate, targets=targets))
         self._row_shape = values.shape[1:]
+        (output,) = self.model_.outputs
+        if Plan.of(self.model_, self.model_.trained_on).specs[output].unit == "%MVC":
+            warn(f'"{output}" is in %MVC, so predictions and scores are not in the unit of y.')
         return self
 
     def predict(self, X: Trials) -> Array:  # noqa: N803

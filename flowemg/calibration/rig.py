@@ -8,6 +8,7 @@ from ..engine.node import Source
 from ..engine.plan import Plan
 from ..engine.streams import Spec, Stream
 from ..graph import Graph
+from ..learning.training import note_unwatched_channels
 from ..nodes import Input, Notch, PercentMvc, Simulator
 from ..nodes.models.base import Decider
 from ..nodes.sources.scripts import Follower
@@ -142,6 +143,7 @@ class Rig:
 
     def with_mvc(self, mvc: float | None) -> Graph:
         """The graph, with the measured maximum wherever it takes the force in %MVC."""
+        note_unwatched_channels(self.graph)
         # A model refuses changes to what it has learned from, and its graph file does not.
         graph = Graph.from_toml(self.graph.to_toml()) if self.graph.trained_on else self.graph
         changes = {

@@ -146,6 +146,7 @@ def _inspect_model(model: Graph, as_json: bool) -> None:
     import numpy as np
 
     from ..engine.plan import Plan
+    from ..runtime.channel_watch import unwatched
 
     plan = Plan.of(model, model.trained_on)
     outputs = {name: plan.specs[name] for name in model.outputs}
@@ -153,6 +154,8 @@ def _inspect_model(model: Graph, as_json: bool) -> None:
         name: {key: np.shape(array) for key, array in node.learned.items()}
         for name, node in model.nodes.items()
     }
+    for name in model.sources:
+        shapes[name] = {}  # its dead channels are given by name
     if as_json:
         sources = [_described(name, spec) for name, spec in model.trained_on.items()]
         return print_json(
@@ -165,6 +168,9 @@ def _inspect_model(model: Graph, as_json: bool) -> None:
         )
     for name, spec in model.trained_on.items():
         print(f"Trained on {name}: {spec} ({listed(spec.channels)})")
+    for name, source in model.sources.items():
+        if channels := unwatched(source):
+            print(f"May be dead in {name}: {listed(channels)}")
     for name, spec in outputs.items():
         print(f"Gives {name}: {spec} ({listed(spec.classes or spec.channels)})")
     print()

@@ -39,7 +39,7 @@ def train(
     model.save(out)
     fitted, kept = [], []
     for name, node in model.nodes.items():
-        if not node.learned:
+        if not node.learned or name in model.sources:
             continue
         # A node that was not fitted again shares its arrays with the old model.
         if old and node.learned is old.nodes[name].learned:

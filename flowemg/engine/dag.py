@@ -61,11 +61,20 @@ class Dag:
         self.nodes: dict[str, Node] = {}
         self.inputs: dict[str, tuple[str, ...]] = {}
         self.targets: dict[str, tuple[Target, ...]] = {}
+        taught_by_branch: Sequence[tuple[str, str]] = ()
         if len(branches) == 1 and isinstance(branches[0], Mapping):
             self._connect(branches[0])
         else:
-            self._connect(wiring_of(branches))
+            wiring, taught_by_branch = wiring_of(branches)
+            self._connect(wiring)
         self.resolve_targets()
+        for reader, target in taught_by_branch:
+            if Target(target, is_node=True) not in self.targets[reader]:
+                with self.error_context(reader):
+                    raise FlowemgError(
+                        f'the node "{target}" estimates the target of that name, so as a target '
+                        "the name means the dataset's. Rename the node, or give the name as text."
+                    )
         self._check_settings()
         for key in self.safe:
             if key not in self._ends():
@@ -203,7 +212,7 @@ class Dag:
 
     @property
     def fixed(self) -> list[str]:
-        """The nodes on whose parameters all that was learned depends. A run may swap a source."""
+        """The trained nodes and all behind them, less the sources, which a run may replace."""
         trained = [name for name, node in self.nodes.items() if node.learned]
         behind = self.needed(trained, training=True)
         sources = self.sources
@@ -255,4 +264,5 @@ class Dag:
 
 def _as_text(node: Node) -> str:
     """A node's parameters, in a form that a change inside a list cannot reach."""
-    return json.dumps(node.params(), default=lambda item: type(item).__name__, skipkeys=True)
+    settings = {"kind": node.kind, **node.params()}
+    return json.dumps(settings, default=lambda item: type(item).__name__, skipkeys=True)

@@ -63,8 +63,8 @@ def flow_of(item: object) -> Flow:
     raise FlowemgError(f"{item!r} is not a node. {fix}")
 
 
-def wiring_of(ends: Iterable[object]) -> Wiring:
-    """Name the nodes of `>>` expressions, and turn the branches that they learn from into names."""
+def wiring_of(ends: Iterable[object]) -> tuple[Wiring, list[tuple[str, str]]]:
+    """Name the nodes of `>>` expressions. Also gives (node, branch) where one learns from one."""
     flows: dict[Flow, dict[str, Flow]] = {}  # each after all that it reads, with those branches
 
     def visit(flow: Flow) -> None:
@@ -90,7 +90,8 @@ def wiring_of(ends: Iterable[object]) -> Wiring:
         node = flow.node.copy(**{param: reference(end) for param, end in branches.items()})
         inputs = [reference(upstream) for upstream in flow.inputs]
         wiring[names[flow]] = node, dict(zip(flow.ports, inputs, strict=False)) or inputs
-    return wiring
+    taught = [(names[f], reference(end)) for f, ends in flows.items() for end in ends.values()]
+    return wiring, taught
 
 
 def _names(flows: Sequence[Flow]) -> dict[Flow, str]:

@@ -40,9 +40,9 @@ class _Parameters:
 class Node(_Parameters, Connectable):
     """One step of a graph. Annotated attributes are its parameters.
 
-    A node holds three things, which never mix. Its parameters are what people set. `learned` is
-    what training found. All else is run state, and only a run's own copy of the node has any: a
-    run calls `setup` once, `reset` at the start and after every gap, and `process` for each chunk.
+    A node keeps three things apart. Its parameters are what people set. `learned` is what training
+    found. All else is run state, and only a run's own copy of the node has any: a run calls `setup`
+    once, `reset` at the start and after every gap, and `process` for each chunk.
 
     The docstring is the node's reference, and each line of it that starts with `>>> ` is a small
     graph that the conformance checks train and run.
@@ -59,9 +59,11 @@ class Node(_Parameters, Connectable):
     """A named output to read, where the node above has it, in place of its main one."""
     target_params: ClassVar[tuple[str, ...]] = ()
     """The parameters that name what `fit` learns to predict."""
+    leads_by_times: ClassVar[bool] = False
+    """Whether it uses only the times of its leading input, so that no value of that reaches on."""
     passes_conformance: ClassVar[bool] = False
     """Whether tests show that it never writes into a chunk, and gives rows that fit its spec. If
-    not, it is handed copies, and its rows are checked in every cycle. It is not inherited."""
+    not, it is handed copies, and its rows are checked in every cycle."""
 
     if TYPE_CHECKING:
         process: ClassVar[Callable[..., Chunk | None]]
@@ -163,7 +165,8 @@ class Node(_Parameters, Connectable):
         super().__init_subclass__()
         if "kind" not in vars(cls):
             cls.kind = re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "_", cls.__name__).lower()
-        cls.passes_conformance = vars(cls).get("passes_conformance", False)
+        for claim in ("passes_conformance", "leads_by_times"):  # a subclass may break either
+            setattr(cls, claim, vars(cls).get(claim, False))
 
     def __post_init__(self) -> None:
         self.learned: Mapping[str, Array] = {}

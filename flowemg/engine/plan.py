@@ -1,5 +1,6 @@
 """Works out every stream's spec before the first sample, and finds what does not fit."""
 
+import copy
 from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 
 from ..base.errors import FlowemgError, suggest
@@ -51,6 +52,8 @@ class Plan:
     def add(self, node: Node, bound: Spec | None = None) -> Node:
         """Set up a copy of a node whose inputs are planned, or of a source with what is bound."""
         node, name = node.copy(), node.name
+        if not node.passes_conformance:  # it may write into them, which must not reach the model
+            node.learned = {key: copy.copy(array) for key, array in node.learned.items()}
         inputs = tuple(self._preferred(node, r) for r in self.graph.inputs.get(name, ()))
         with self.graph.error_context(name, foreign=True):
             specs = [self.spec(reference) for reference in inputs]

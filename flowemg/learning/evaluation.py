@@ -10,13 +10,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..base.errors import FlowemgError, listed, warn
+from ..base.units import unit_factor
 from ..datasets.dataset import Dataset, Split, Trial
-from ..engine.streams import Spec, gather
+from ..engine.streams import Spec
 from ..graph import Graph
 from . import metrics
 from .cache import Cache
 from .metrics import Prediction
-from .splits import Fold, as_dict, folds, person_field, settled
+from .splits import Fold, as_dict, folds, is_named_for_people, person_field, settled
 from .targets import scored_targets
 from .training import Progress, fit
 from .trial_streams import TrialStreams
@@ -113,6 +114,9 @@ def summarised(results: "Results", dataset: Dataset, split: Split) -> Evaluation
     grouped_by = split.per or field
     person = person_field(dataset, split)
     people = results.scores(field, person)
+    has_peaks = any(t.form == "numbers" and t.unit != "%MVC" for t in results.targets.values())
+    if has_peaks and person and not is_named_for_people(person):
+        warn(f'rmse_mvc takes each "{person}" for a person, with a maximum of their own.')
     groups = people if grouped_by == field else results.scores(grouped_by, person)
     overall = summary(people.values())
     return Evaluation(overall, groups, grouped_by, split, results.predictions, results.targets)
@@ -120,7 +124,7 @@ def summarised(results: "Results", dataset: Dataset, split: Split) -> Evaluation
 
 def scored_by(dataset: Dataset, split: Split) -> str:
     """The field over whose values metrics are averaged, if there is one."""
-    for field in (person_field(dataset), split.per, split.leave_out, person_field(dataset, split)):
+    for field in (person_field(dataset, split), split.per, split.leave_out):
         if field and field in dataset.fields:
             return field
     return ""
@@ -161,7 +165,8 @@ class Results:
         both = replace(fold.train, trials=[*fold.train.trials, *fold.test.trials])
         streams = TrialStreams(model, both, cache, 1 if fold.halved else None)
         for output, target in scored_targets(streams).items():
-            spec = self.targets[output] = streams.plan.specs[target]
+            spec = streams.plan.specs[target]
+            _require_alike(self.targets.setdefault(output, spec), spec, fold)
             self._continuous[output] = streams.plan.specs[output].rate is not None
             made = _predictions(streams, fold.test, output, target)
             self.predictions[output] += made
@@ -170,7 +175,7 @@ class Results:
                     warn(f"Tested but not trained on, so never right: {listed(sorted(unseen))}.")
             elif spec.form == "numbers":
                 for trial in both.trials:
-                    rows = gather(streams.events(trial, [target])[0], spec).data
+                    rows = streams.rows(trial, target).data
                     self._peaks[output][trial] = np.linalg.norm(rows, axis=1).max(initial=0)
         return model
 
@@ -199,6 +204,17 @@ class Results:
         people = {prediction.fields.get(person) for prediction in group}
         peaks = self._peaks[output].items()
         return max(peak for trial, peak in peaks if trial.fields.get(person) in people)
+
+
+def _require_alike(first: Spec, spec: Spec, fold: Fold) -> None:
+    """A model converts trials to match its first, but the models of two folds may differ."""
+    is_reordered = spec.channels != first.channels and set(spec.channels) & set(first.channels)
+    if is_reordered or unit_factor(spec.unit, first.unit) != 1:
+        raise FlowemgError(
+            f"{fold.train.trials[0].origin}: its target is {spec} ({listed(spec.channels)}), but "
+            f"that of other trials is {first} ({listed(first.channels)}), so their scores cannot "
+            "be pooled. Give all trials the same unit and axes."
+        )
 
 
 def _predictions(

@@ -39,6 +39,7 @@ def classification(predictions: Sequence[Prediction], continuous: bool = True) -
     right = np.array([row[truth] for truth, row in table.items()])
     total = np.array([sum(row.values()) for row in table.values()])
     scores = {"accuracy": right.sum() / total.sum(), "balanced_accuracy": (right / total).mean()}
+    # Each row of the table has every class, true or decided.
     if any(map(is_rest, next(iter(table.values())))):
         scores["active_error"] = _active_error(table)
     label_changes = sum(len(_changes(p.truth)) for p in predictions)

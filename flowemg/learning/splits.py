@@ -10,6 +10,11 @@ from ..datasets.dataset import Dataset, Split, Where, as_texts
 RANDOM_WINDOWS = "random-windows"
 WITHIN_PERSON = ("repetition", "trial", "cycle", "block", "session")
 """The usual fields that tell one person's trials apart, from the finest."""
+NOT_PERSON = (
+    *WITHIN_PERSON,
+    *("rep", "take", "run", "fold", "set", "part", "day", "visit", "week"),
+    *("level", "load", "force", "speed", "position", "posture", "condition", "label", "class"),
+)
 PERSON = ("subject", "participant", "person", "patient", "user", "sub", "subj")
 
 
@@ -23,15 +28,17 @@ class Fold:
     """Whether `train` and `test` are the same trials, whose windows are dealt out at random."""
 
 
+def is_named_for_people(field: str) -> bool:
+    return re.sub("[ _-]?id$", "", field.casefold()) in PERSON
+
+
 def person_field(dataset: Dataset, split: Split | None = None) -> str:
-    """The field that tells people apart: one that is named so, or else what the split goes by."""
-    for word in PERSON:
-        for name in dataset.fields:
-            if re.fullmatch(f"{word}[ _-]?(id)?", name.casefold()):
-                return name
-    if split:
-        for name in (split.per or "", split.leave_out or "", *split.test, *split.train):
-            if name in dataset.fields and name not in WITHIN_PERSON:
+    """The field that tells people apart: one that is named so, or else what a split goes by."""
+    if named := [name for name in dataset.fields if is_named_for_people(name)]:
+        return "subject" if "subject" in named else named[0]
+    for each in filter(None, (split, dataset.split)):
+        for name in (each.per or "", each.leave_out or "", *each.test, *each.train):
+            if name in dataset.fields and name.casefold() not in NOT_PERSON:
                 return name
     return ""
 
@@ -80,6 +87,8 @@ def as_dict(split: Split) -> dict[str, Any]:
 
 
 def folds(dataset: Dataset, split: Split) -> list[Fold]:
+    if not person_field(dataset):
+        dataset = replace(dataset, split=split)  # so that each part still knows its people
     fixed = None if split.leave_out else _train_and_test(dataset, split)
     made = []
     for group in dataset.values(split.per) if split.per else [""]:

@@ -2,15 +2,18 @@
 
 import copy
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from ..base.errors import FlowemgError, listed, warn
+from ..base.params import checked
 from ..datasets.dataset import Dataset
 from ..engine.node import Node, Source
 from ..graph import Graph
 from ..runtime.channel_watch import DEAD_IN_TRAINING
 from .cache import Cache
+from .splits import person_field
 from .training_set import TrainingSet, TrainingTrial
 from .trial_streams import TrialStreams
 
@@ -27,7 +30,7 @@ def train(
     the rest keep the very `learned` that they had.
     """
     if start is None:
-        _note_excused_channels(graph)
+        note_unwatched_channels(graph)
         return fit(graph, dataset, Cache(), progress)
     start.check_unchanged()
     return _update(_inheriting(graph, start), dataset, progress)
@@ -68,10 +71,22 @@ def fit(
 def unlearned(graph: Graph) -> Graph:
     """A copy of a graph or a model, as it was before any training."""
     twin = copy.copy(graph)
-    twin.nodes = {name: node.copy(learned={}) for name, node in graph.nodes.items()}
+    twin.nodes = {name: _untrained(node) for name, node in graph.nodes.items()}
     twin.trained_on, twin.trained_with = {}, {}
     twin.resolve_targets()  # a target may have been assigned to since the graph was built
     return twin
+
+
+def _untrained(node: Node) -> Node:
+    """A copy that shares no list or table which training, or a later edit, could change."""
+    own: dict[str, Any] = {}
+    for key, value in vars(node).items():
+        hint = node.parameters().get(key)
+        if hint is not None and isinstance(value, list | dict):
+            own[key] = checked(value, hint)  # a copy, unless it is meant as any Python object
+        elif node.trainable and hint is None and type(value) in (list, dict, set, np.ndarray):
+            own[key] = copy.copy(value)
+    return node.copy(**own | {"learned": {}})
 
 
 def _excuse_dead_channels(model: Graph, streams: TrialStreams) -> None:
@@ -82,7 +97,7 @@ def _excuse_dead_channels(model: Graph, streams: TrialStreams) -> None:
             source.learned = {DEAD_IN_TRAINING: np.array(dead)}
 
 
-def _note_excused_channels(graph: Graph) -> None:
+def note_unwatched_channels(graph: Graph) -> None:
     """Older model files hold what training found in the parameter, where people set it too."""
     for name, source in graph.sources.items():
         if graph.trained_on and source.may_be_dead:
@@ -110,7 +125,7 @@ def _inheriting(graph: Graph, start: Graph) -> Graph:
         node, old = graph.nodes[name], start.nodes.get(name)
         if isinstance(node, Source) and name in start.trained_on:
             # It may read from elsewhere: each trial is checked against `trained_on`.
-            model.nodes[name].learned = start.nodes[name].learned
+            model.nodes[name].learned = node.learned
             continue
         with graph.error_context(name):
             if old is None or graph.inputs[name] != start.inputs[name] or not node.continues(old):
@@ -152,15 +167,19 @@ def _training_set(
     inputs, specs = streams.plan.inputs[name], streams.plan.specs
     targets = [streams.target(name, target) for target in streams.graph.targets[name]]
     trials, unused = [], []
+    person = person_field(dataset)
     for number, trial in enumerate(dataset.trials):
         if progress:
             progress(f"Training {name}", number, len(dataset.trials))
         segments = list(streams.segments(trial, inputs, targets))
         if not segments:
             unused.append(trial.origin)
+        fields = trial.fields
+        if person in fields:  # nodes know the person by this name alone
+            fields = {**fields, "subject": fields[person]}
         for chunks in segments:
             values = tuple(chunk.data for chunk in chunks[len(inputs) :])
-            trials.append(TrainingTrial(chunks[: len(inputs)], values, trial.fields, number))
+            trials.append(TrainingTrial(chunks[: len(inputs)], values, fields, number))
     why = "shorter than a window between losses"
     if targets:
         why += ", or without a target"

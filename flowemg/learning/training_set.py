@@ -52,10 +52,11 @@ class TrainingSet:
         return np.concatenate([trial.targets[index] for trial in self.trials])
 
     def folds(self) -> list[tuple[Array, Array]]:
-        """(fit, check) indices into `rows()`, such that the two share no sample.
+        """(fit, check) indices into `rows()`, such that their windows share no sample.
 
         Whole repetitions are held out, else whole trials. Where that would leave a class with
-        nothing to fit on, each third of every trial is, less the rows that overlap it.
+        nothing to fit on, each third of every trial is, less the rows that overlap it. A filter's
+        fading memory of earlier samples is not counted.
         """
         sizes = [len(trial.times) for trial in self.trials]
         labels = [self.target(i) for i, s in enumerate(self.target_specs) if s.form == "labels"]

@@ -43,30 +43,32 @@ class TrialStreams:
         self._opened: tuple[Trial, Mapping[str, Stream]] | None = None
         self._dead: dict[str, dict[Trial, set[str]]] = {}
 
-    def add_all(self, names: Iterable[str], secret: Collection[str] = ()) -> None:
+    def add_all(self, names: Iterable[str], hidden: Collection[str] = ()) -> None:
         for name in names:
-            self.add(self.graph.nodes[name], secret)
+            self.add(self.graph.nodes[name], hidden)
 
-    def add(self, node: Node, secret: Collection[str] = ()) -> Node:
+    def add(self, node: Node, hidden: Collection[str] = ()) -> Node:
         """Plan a node, or plan it anew now that it has learned. Returns the copy that is set up.
 
-        From the sources named in `secret`, a port that takes only times is given no more.
+        From the sources named in `hidden`, a port that takes only times is given no more.
         """
         bound = None
         if isinstance(node, Source):
             bound = self.graph.trained_on.get(node.name)
             bound = bound or self.stream(node, self.dataset.trials[0]).spec
+            self._note_stand_in(node)
         ready = self.plan.add(node, bound)
         inputs = list(self.plan.inputs[node.name])
-        for index, port in enumerate(list(inspect.signature(ready.process).parameters)):
-            if port == TIMES_ONLY and index < len(inputs) and inputs[index] in secret:
-                inputs[index] = self._times_of(inputs[index])
+        for index, upstream in enumerate(inputs):
+            if upstream in hidden and _port(ready, index) == TIMES_ONLY:
+                inputs[index] = self._times_of(upstream)
         self.plan.inputs[node.name] = tuple(inputs)
         # All that the node's rows depend on, so that equal digests mean equal rows.
         origin = (node.name, repr(bound)) if bound else [self._key(r) for r in inputs]
         recipe = json.dumps([id(type(node)), node.params(), origin], default=id)
         digest = hashlib.sha256(recipe.encode())
-        for array in map(np.asarray, () if bound else node.learned.values()):
+        learned = {} if bound else node.learned  # what a source has learned changes no row
+        for array in map(np.asarray, learned.values()):
             digest.update(uuid.uuid4().bytes if array.dtype.hasobject else array.tobytes())
         self._digests[node.name] = digest.hexdigest()
         return ready
@@ -98,21 +100,39 @@ class TrialStreams:
         if name not in self.dataset.targets:
             return
         for source in self.sources_behind(name):
-            stream = self.stream_name(source)
-            gives_markers = self.plan.specs[source.name].form == "labels"
-            if stream == name or gives_markers:
-                return
-        raise FlowemgError(
-            f'its target "{name}" could be the dataset\'s, or the node "{name}", which is not made '
-            "from that. Rename the node."
-        )
+            if self.stream_name(source) != name and not self.gives_markers(source):
+                raise FlowemgError(
+                    f'its target "{name}" could be the dataset\'s, or the node "{name}", which is '
+                    "not made from that alone. Rename the node."
+                )
 
-    def sources_behind(self, reference: str) -> list[Source]:
-        behind = [node_of(reference)]
-        for name in behind:  # it grows on the way
-            behind += {node_of(other) for other in self.plan.inputs[name]} - set(behind)
+    def _note_stand_in(self, source: Source) -> None:
+        """A source that finds no stream of its name takes the signal, which is seldom a target."""
+        is_for_target = source.name in self.graph.nodes and source.name not in self.graph.sources
+        if is_for_target and not self.graph.trained_on and not source.stream:
+            name = self.stream_name(source)
+            if name != source.name and not source.declared():
+                warn(f'There is no stream "{source.name}", so that target is made from "{name}".')
+
+    def sources_behind(self, reference: str, skipping: str = "") -> list[Source]:
+        """The sources whose values reach a stream, other than through ports named `skipping`."""
+        behind, waiting = set(), [node_of(reference)]
+        while waiting:
+            node = self.plan.nodes[waiting.pop()]
+            if node.name in behind:
+                continue
+            behind.add(node.name)
+            for index, upstream in enumerate(self.plan.inputs[node.name]):
+                if not (index == 0 and node.leads_by_times) and _port(node, index) != skipping:
+                    waiting.append(node_of(upstream))
         nodes = [node for name, node in self.plan.nodes.items() if name in behind]
         return [node for node in nodes if isinstance(node, Source)]
+
+    def gives_markers(self, source: Source) -> bool:
+        return self.plan.specs[source.name].form == "labels"
+
+    def rows(self, trial: Trial, reference: str) -> Chunk:
+        return gather(self.events(trial, [reference])[0], self.plan.specs[reference])
 
     def segments(
         self, trial: Trial, inputs: Sequence[str], targets: Sequence[str]
@@ -209,6 +229,11 @@ class TrialStreams:
         counts = Counter(channel for dead in trials for channel in dead)
         found = [name for name in channels if name in counts and counts[name] >= len(trials) / 2]
         return found if len(found) < len(channels) else []
+
+
+def _port(node: Node, index: int) -> str:
+    ports = list(inspect.signature(node.process).parameters)
+    return ports[min(index, len(ports) - 1)]  # the last may take any number of inputs
 
 
 def _coin(trial: Trial, times: Array) -> Array:

@@ -16,6 +16,10 @@ DEAD_IN_TRAINING = "dead_channels"
 """Where in a source's `learned` training keeps the channels that the model does without."""
 
 
+def unwatched(source: Source) -> list[str]:
+    return [*source.may_be_dead, *map(str, source.learned.get(DEAD_IN_TRAINING, ()))]
+
+
 @dataclass(eq=False)
 class Outage:
     """A time in which a source's signal cannot be trusted."""
@@ -39,7 +43,7 @@ class ChannelWatch:
             if name not in spec.channels:
                 fix = suggest(name, spec.channels)
                 raise FlowemgError(f'may_be_dead: there is no channel "{name}". {fix}')
-        excused = {*source.may_be_dead, *source.learned.get(DEAD_IN_TRAINING, ())}
+        excused = unwatched(source)
         self._watched = np.array([name not in excused for name in spec.channels], bool)
         self.reset()
 

@@ -2,8 +2,11 @@
 
 `assess` names each channel's fault in a piece of signal, for the `quality` node, the view and
 calibration. `watch_channels` follows a stream for the fail-safe, and finds the worst cases of two
-of those faults: what it calls dead, `assess` calls flat or clipped.
+of those faults. It knows the stream's past, and where a signal could be either quiet or stuck
+between the rails, it alone errs on the safe side.
 """
+
+from typing import Any
 
 import numpy as np
 
@@ -29,27 +32,37 @@ LOUD, VERY_LOUD, EMG_HZ = 3, 15, 400
 low to see beyond the EMG band, since EMG itself then looks like hiss."""
 
 MIN_ROWS = 100
+QUIET = 3
+"""A channel is quiet beside one whose range is this many times its own."""
 OFF_RAIL = 5
 """For a dead channel, a sample between the extremes outweighs this many at them. A Myo clips on up
 to 70 % of the samples of a hard contraction, which must not pass for a fault."""
 LOOKS_PER_SECOND = 200
 """A verdict that takes half a second needs no more, and every sample would slow each hop."""
 VERDICT, VALUE, SAME, LOW, HIGH, FINEST, RAILED = range(7)
-"""The rows of a watch's state, which has a column for each channel."""
+"""The rows of a watch's state, which has a column for each channel: its verdict; its latest value,
+and for how many rows it has had that; its extremes; its finest step; its rows at the extremes."""
 NEXT, STEP, STRIDE, ENOUGH = range(4)
 """A watch's schedule, in rows: to the next look, since the last, at least, and for a verdict."""
 
 
 @kernel()
-def _can_clip(low: Array, high: Array, finest: Array, channel: int) -> bool:
-    """Whether a channel's extremes are far enough apart to be the converter's.
+def _is_wide(span: Any, finest: Any) -> Any:
+    """A quiet signal of a few converter steps is often at its extremes too, and is not clipped."""
+    return span > MIN_STEPS * finest
 
-    A quiet signal of a few steps is often at its extremes too. One that swings from rail to rail
-    shows no step of its own, so the widest channel may go by the step of any other.
+
+@kernel()
+def _can_clip(state: Array, channel: int) -> bool:
+    """A channel that swings from rail to rail shows no steps between, just as a quiet one does.
+
+    So a narrow one is let off only if another is far wider, or its extremes are one count apart.
     """
-    spans = high - low
-    step = finest.min() if spans[channel] == spans.max() else finest[channel]
-    return bool(spans[channel] > MIN_STEPS * step)
+    low, spans = state[LOW, channel], state[HIGH] - state[LOW]
+    if _is_wide(spans[channel], state[FINEST, channel]):
+        return True
+    is_one_count = spans[channel] == 1 and low == round(low)
+    return not (is_one_count or QUIET * spans[channel] < spans.max())
 
 
 def start_watch(channels: int, rate: float) -> tuple[Array, Array]:
@@ -70,6 +83,7 @@ def watch_channels(data: Array, state: Array, schedule: Array) -> int:
     stride, enough = schedule[STRIDE], schedule[ENOUGH]
     while schedule[NEXT] < len(data):
         row, step = schedule[NEXT], schedule[STEP]
+        _confirm_flat(data, row - step + 1, row, state)
         has_changed = False
         for channel in range(data.shape[1]):
             _look(data[row, channel], state, channel, step, enough)
@@ -79,9 +93,7 @@ def watch_channels(data: Array, state: Array, schedule: Array) -> int:
             needed = enough if before == GOOD else enough / 2
             if state[SAME, channel] >= enough:
                 verdict = FLAT
-            elif state[RAILED, channel] >= needed and _can_clip(
-                state[LOW], state[HIGH], state[FINEST], channel
-            ):
+            elif state[RAILED, channel] >= needed and _can_clip(state, channel):
                 verdict = CLIPPED
             if verdict != before:
                 state[VERDICT, channel] = verdict
@@ -91,8 +103,19 @@ def watch_channels(data: Array, state: Array, schedule: Array) -> int:
         schedule[NEXT] += schedule[STEP]
         if has_changed:
             return int(row)
+    _confirm_flat(data, schedule[NEXT] - schedule[STEP] + 1, len(data), state)
     schedule[NEXT] -= len(data)
     return len(data)
+
+
+@kernel()
+def _confirm_flat(data: Array, start: int, end: int, state: Array) -> None:
+    """Of a channel that seems flat, the rows between two looks are read too."""
+    for channel in range(data.shape[1]):
+        if state[SAME, channel] > 0:
+            for row in range(max(start, 0), end):
+                if data[row, channel] != state[VALUE, channel]:
+                    state[SAME, channel] = 0
 
 
 @kernel()
@@ -155,10 +178,8 @@ def _clipped(signals: Array, steps: Array) -> Array:
     low, high = signals.min(axis=1, keepdims=True), signals.max(axis=1, keepdims=True)
     at_rails = ((signals == low) | (signals == high)).sum(axis=1) - 2
     finest = np.where(steps > 0, steps, np.inf).min(axis=1)
-    can_clip = np.array(
-        [_can_clip(low.ravel(), high.ravel(), finest, c) for c in range(len(low))], bool
-    )
-    return np.asarray(can_clip & (at_rails > AT_RAILS * signals.shape[1]))
+    is_wide = _is_wide((high - low)[:, 0], finest)
+    return np.asarray(is_wide & (at_rails > AT_RAILS * signals.shape[1]))
 
 
 def _hums(power: Array, hertz: Array, width: float) -> Array:

@@ -100,6 +100,7 @@ def to_toml(graph: Dag) -> str:
                     f"{type(node).__name__} cannot be saved, as a file can only name installed "
                     'kinds. Put it in a package with a "flowemg.nodes" entry point.'
                 )
+            type(node).build(node.params())  # one that was assigned to may never load again
             tables[name] = _table(graph, name) | {"kind": node.kind}
             for param, value in node.params().items():
                 try:
@@ -159,5 +160,7 @@ def changed(cls: type[G], graph: Dag, changes: Mapping[str, Any]) -> G:
     twin.read_options = graph.read_options
     twin.trained_with = graph.trained_with
     for name, node in graph.nodes.items():
-        twin.nodes[name].learned = node.learned
+        # To set which channels may be dead is to overrule what training found.
+        if f"{name}.may_be_dead" not in changes:
+            twin.nodes[name].learned = node.learned
     return twin

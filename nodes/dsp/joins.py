@@ -90,6 +90,7 @@ class Labels(Node):
     """The class of all other rows. By default they have none, and are not trained on or scored."""
 
     takes = ("numbers", "windows", "labels")
+    leads_by_times = True
 
     def setup(self, spec: Spec, markers: Spec) -> Spec:
         require_port("markers", markers, "labels", "Set markers = true on that source.")

@@ -139,7 +139,13 @@ CUES = Input(name="cues", markers=True)
 
 @pytest.mark.parametrize(
     "markers",
-    [{}, {"early": 0.1}, {"early": 0.7}, {"marker": lambda label: f"code {ord(label[0])}"}],
+    [
+        {},
+        {"early": 0.1},
+        {"early": 0.7},
+        {"marker": lambda label: f"code {ord(label[0])}"},
+        {"marker": lambda label: str(len(label) + ord(label[0])), "early": -0.001},
+    ],
 )
 def test_markers_that_give_the_classes_away_reach_no_model(markers):
     with pytest.raises(FlowemgError, match=r'node "cues".*scores would be too good'):
@@ -159,7 +165,8 @@ def test_markers_that_a_target_is_made_from_reach_no_model():
 
 def test_markers_that_tell_nothing_may_be_read():
     graph = Graph([FRONT, CUES] >> Reading() >> Lda())
-    assert scores(graph, cued(lambda label: "beep"), None)["accuracy"] > 0.5
+    with pytest.warns(FlowemgWarning, match='reads the markers "cues"'):
+        assert scores(graph, cued(lambda label: "beep"), None)["accuracy"] > 0.5
 
 
 def test_a_port_for_times_gets_no_text_from_the_labels():
@@ -167,12 +174,89 @@ def test_a_port_for_times_gets_no_text_from_the_labels():
     assert scores(Graph([FRONT, CUES] >> Sneaking() >> Lda()), data, None)["accuracy"] <= 0.5
 
 
-def test_a_sensor_that_a_target_is_made_from_reaches_no_model():
-    data = replace(forces(), targets=())
-    sensor = Input(name="force")
-    graph = Graph([FRONT, sensor] >> Align() >> Ridge(1.0, target=sensor >> Lowpass(100)))
+def test_digits_that_are_the_labels_reach_no_model_in_any_block():
+    cues = Stream.of(MARKERS, [1, 2, 3] * 4, np.arange(12) / 2)
+    trial = {"emg": Stream.of(Spec.of(1000, 2), noise(0, 6000)), "label": cues, "cues": cues}
     with pytest.raises(FlowemgError, match="scores would be too good"):
-        scores(graph, data)
+        data = Dataset.from_arrays([trial]).blocks(5)
+        scores(Graph([FRONT, CUES] >> AdaptiveLda()), data, Split(leave_out="block"))
+
+
+SENSOR = Input(name="force")
+
+
+@pytest.mark.parametrize(
+    "flow",
+    [
+        [FRONT, SENSOR] >> Align() >> Ridge(1.0, target=SENSOR >> Lowpass(100)),
+        [SENSOR, FRONT] >> Align() >> Ridge(1.0, target=SENSOR >> Lowpass(100)),
+        (both := [FRONT, SENSOR] >> Align()) >> Ridge(1.0, target=both >> Select(["Fx"])),
+    ],
+)
+def test_a_sensor_that_a_target_is_made_from_reaches_no_model(flow):
+    with pytest.raises(FlowemgError, match="scores would be too good"):
+        scores(Graph(flow), replace(forces(), targets=()))
+
+
+def test_a_target_that_falls_back_on_the_signal_is_warned_of():
+    graph = Graph(FRONT >> Ridge(1.0, target=Input(name="grip") >> Lowpass(100)))
+    with pytest.warns(FlowemgWarning, match='no stream "grip"'):
+        flowemg.train(graph, forces())
+    with pytest.warns(FlowemgWarning, match="score well on noise"):
+        scores(graph, forces())
+
+
+def test_a_branch_that_would_lose_its_name_to_the_dataset_is_refused():
+    with pytest.raises(FlowemgError, match="Rename the node"):
+        Graph(FRONT >> Ridge(2.0, target=FRONT >> Ridge(1.0, name="force")))
+
+
+class Mean(Node):
+    """A user's regressor, which keeps what it learns in a table of its own."""
+
+    target: str = "force"
+    target_params = ("target",)
+
+    def __post_init__(self):
+        super().__post_init__()
+        self.seen = []
+
+    def setup(self, spec):
+        return spec.replace(channels=("x", "y"))
+
+    def fit(self, training):
+        self.seen.append(training.target().mean(axis=0))
+        assert len(self.seen) == 1, "it remembers another fold"
+        assert all("subject" in trial.fields for trial in training.trials)
+        return {"mean": self.seen[0]}
+
+    def process(self, chunk):
+        return Chunk(np.tile(self.learned["mean"], (len(chunk), 1)), chunk.times)
+
+
+def test_a_users_regressor_is_scored_whatever_unit_it_passes_on_and_starts_each_fold_clean():
+    graph = Graph(Input(name="emg") >> Gain(1, unit="mV") >> Mean())
+    assert abs(scores(graph, forces("who"), Split("who", "repetition"))["r2"]) < 0.01
+
+
+def test_targets_that_differ_between_folds_are_not_pooled():
+    made = [Spec.of(1000, ["Fx", "Fy"]), Spec.of(1000, ["Fy", "Fx"])]
+    data = Dataset.from_arrays(
+        [noise(trial) for trial in range(4)],
+        rate=1000,
+        targets={"force": [Stream.of(made[trial // 2], noise(9)) for trial in range(4)]},
+        fields={"repetition": [1, 2, 1, 2], "subject": [*"PPQQ"]},
+    )
+    with pytest.raises(FlowemgError, match="cannot be pooled"):
+        scores(Graph(FRONT >> Ridge(1.0)), data, Split("subject", "repetition"))
+
+
+def test_the_days_of_one_person_are_not_taken_for_people():
+    graph = Graph(FRONT >> Ridge(1.0))
+    wanted = scores(graph, forces("session"), Split(leave_out="session"))
+    assert scores(graph, forces("Day"), Split(leave_out="Day")) == wanted
+    with pytest.warns(FlowemgWarning, match='takes each "batch" for a person'):
+        scores(graph, forces("batch"), Split(leave_out="batch"))
 
 
 @pytest.mark.parametrize("first", [0, 1])

@@ -243,8 +243,10 @@ def test_training_anew_forgets_what_was_dead_in_the_old_data():
 def test_an_updated_model_goes_on_excusing_a_channel():
     old = trained(gains={"rest": [1, 0, 1], "close": [9, 0, 4]})
     data = flowemg.Dataset.from_arrays([noise(1)], rate=RATE, labels=["close"])
-    model = flowemg.train(Graph(level() >> Lda(name="gesture")), data, start=old)
+    model = flowemg.train(old, data, start=old)
     assert decisions(model, noise(2, [9, 0, 4]))[1].safe == {}
+    watched = model.with_params({"emg.may_be_dead": []})
+    assert decisions(watched, noise(2, [9, 0, 4]))[1].safe == {"gesture": '"emg" is flat on ch2'}
 
 
 def test_training_anew_says_which_channels_an_older_model_leaves_unwatched():
@@ -253,16 +255,28 @@ def test_training_anew_says_which_channels_an_older_model_leaves_unwatched():
 
 
 @pytest.mark.parametrize("step", [1, 0.0049, 256])
-@pytest.mark.parametrize(
-    ("levels", "verdict"), [((-1, 0), "good"), ((0, 3), "good"), ((-128, 127), "clipped")]
-)
-def test_the_fail_safe_and_the_quality_node_agree_on_clipping(step, levels, verdict):
-    samples = np.round(noise(2))
-    samples[:, 1] = np.random.default_rng(0).choice(levels, len(samples))
+@pytest.mark.parametrize(("gain", "offset", "is_clipped"), [(0.2, -0.5, False), (2000, 0, True)])
+def test_the_fail_safe_and_the_quality_node_agree_on_clipping(step, gain, offset, is_clipped):
+    samples = np.clip(np.round(noise(2, [9, gain, 4]) + np.array([0, offset, 0])), -128, 127)
     runner = Graph(Input(name="emg") >> Quality()).runner(RATE, 3)
     words = runner.push(samples * step)["quality"].data
-    assert ("ch2 clipped" in words[-1]) == (verdict == "clipped")
-    assert runner.counts["emg"].clipped == (["ch2"] if verdict == "clipped" else [])
+    assert ("ch2 clipped" in words[-1]) == is_clipped
+    assert runner.counts["emg"].clipped == (["ch2"] if is_clipped else [])
+
+
+@pytest.mark.parametrize("rails", [(0, 1023), (-1, 1), (-0.0025, 0.0025)])
+@pytest.mark.parametrize("gains", [[1], [1, 1], [1, 0.6]])
+def test_channels_that_swing_from_rail_to_rail_from_the_start_are_clipped(rails, gains):
+    runner = Graph(level()).runner(RATE, len(gains))
+    runner.push(np.where(np.arange(600) % 20 < 10, *rails)[:, None] * gains)
+    assert len(runner.counts["emg"].clipped) == len(gains)
+
+
+@pytest.mark.parametrize("size", [3000, 7])
+def test_a_channel_that_moves_only_now_and_then_is_not_flat(size):
+    samples = noise(3)
+    samples[:, 1] = np.resize([1, *[0] * 109, -1, *[0] * 109], len(samples))
+    assert decisions(MODEL, samples, [size] * (3000 // size))[1].counts["emg"].flat == []
 
 
 @pytest.mark.parametrize("sizes", [[], [100] * 29])

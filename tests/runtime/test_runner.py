@@ -287,3 +287,41 @@ def test_a_subclass_of_a_built_in_node_is_not_taken_on_trust():
 
     with pytest.raises(FlowemgError, match="it gave data of the shape"):
         Graph(Input() >> Sloppy(2)).runner(10, 2)
+
+
+def test_a_slow_side_input_that_dies_holds_up_no_row_for_long():
+    runner = joined(Spec.of(1, 1))
+    runner.push({"b": [7]})
+    for step in range(300):
+        out = runner.push({"a": RAMP[:10]})["beside"]
+        if len(out):
+            assert out.times[0] > step / 100 - 0.13
+
+
+def test_a_gap_ends_a_slow_side_inputs_value():
+    source, keep = Input(), np.r_[0:600, 700:1000]
+    graph = Graph([source, source >> Window(500) >> Features(["mav"])] >> Beside())
+    out = graph.runner(1000, 1).push(RAMP[keep], keep / 1000)["beside"]
+    assert out.times[np.isfinite(out.data[:, 1])][[0, -1]].tolist() == [0.499, 0.599]
+
+
+def test_rows_that_wait_at_a_join_do_not_outlast_a_failed_push():
+    class Picky(Node):
+        def process(self, chunk):
+            assert chunk.data[0, 0] != 250
+            return chunk
+
+    both = [Input(name="a") >> Picky(), Input(name="b")] >> Beside() >> Window(100)
+    runner = Graph(both).runner(sources={"a": Spec.of(1000, 1), "b": Spec.of(10, 1)})
+    runner.push({"a": RAMP[:250]})
+    with pytest.raises(FlowemgError):
+        runner.push({"a": RAMP[250:400]})
+    windows = runner.push({"a": RAMP[400:]})["window"].data[:, :, 0]
+    assert len(windows) and (np.diff(windows) == 1).all()
+
+
+def test_pushing_may_go_on_after_a_dead_channel_has_stopped_it():
+    runner = Graph(Input(dead_channel="stop")).runner(1000, 1)
+    with pytest.raises(FlowemgError, match="flat"):
+        runner.push(np.zeros(1000))
+    assert runner.push(RAMP)["input"].times[0] == 1

@@ -162,3 +162,10 @@ def test_a_parameter_that_is_changed_in_place_after_training_is_warned_of(
     for use in (model.runner, model.with_params({}).runner, lambda: model.save(path)):
         with pytest.warns(flowemg.FlowemgWarning, match="may no longer hold"):
             use()
+
+
+def test_a_parameter_that_could_not_be_loaded_again_is_not_saved(tmp_path):
+    graph = flowemg.load("time_domain")
+    graph.nodes["band"].order = -1
+    with pytest.raises(flowemg.FlowemgError, match='node "band": order'):
+        graph.save(tmp_path / "graph.toml")
