@@ -4,6 +4,9 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from flowemg.base.clock import using
+from tests.lab import Gate, ManualClock, SkippingClock
+
 # Before anything loads liblsl, here or in a child process: its defaults broadcast.
 os.environ["LSLAPICFG"] = str(Path(__file__).with_name("lsl_api.cfg").resolve(strict=True))
 # No test may scan on the machine's own Bluetooth.
@@ -26,6 +29,30 @@ def data():
     if not folder or not Path(folder).is_dir():
         pytest.skip("needs the public data sets: set FLOWEMG_DATA (see docs/accuracy.md)")
     return Path(folder).resolve()
+
+
+@pytest.fixture
+def clock():
+    """In place of the clock of live runs, one that moves only when the test moves it.
+
+    Not for LSL, whose clock is compared with this one once for the whole process.
+    """
+    with using(manual := ManualClock()):
+        yield manual
+
+
+@pytest.fixture
+def skipping_clock():
+    """In its place, one on which a file plays at its own pace and takes no real time to."""
+    with using(skipping := SkippingClock()):
+        yield skipping
+
+
+@pytest.fixture
+def gate(clock):
+    """Shut at first. It lets go of any thread that it still holds when the test ends."""
+    yield (shut := Gate())
+    shut.open()
 
 
 @pytest.fixture
