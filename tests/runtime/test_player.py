@@ -1,12 +1,15 @@
+from pathlib import Path
+
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from flowemg import Graph, Run, Spec, Stream
-from flowemg.base import clock
+from flowemg import Graph, Recording, Run, Spec, Stream
 from flowemg.engine.streams import gather
 from flowemg.nodes import Input, Window
 from flowemg.runtime.player import Player
+from tests.lab import START, Scripted
 
 
 @given(st.floats(0.001, 2), st.floats(0, 1))
@@ -25,19 +28,48 @@ def test_a_duration_is_an_exact_count_of_samples():
     assert sum(len(gather(events["emg"], stream.spec)) for _, events in cycles) == 400
 
 
-class Oversleeping(clock.Clock):
-    time = 100.0
-
-    def now(self):
-        return self.time
-
-    def block_for(self, seconds):
-        self.time += seconds + 0.004
-        return 0
+def ramp(rows):
+    return Stream.of(Spec.of(1000, 1), np.arange(rows))
 
 
-def test_pacing_does_not_add_up_oversleeping():
-    stream = Stream.of(Spec.of(1000, 1), np.arange(3030))
-    with clock.using(Oversleeping()):
-        Run(Graph(Input() >> Window(30)), stream).wait()
-        assert abs(clock.now() - 103.004) < 1e-6
+def test_a_window_is_played_when_its_last_sample_is_due(clock):
+    with Run(Graph(Input() >> Window(30)), ramp(3000)) as run:
+        clock.settle()
+        for decisions in (1, 2, 3):
+            clock.advance(0.0299)
+            assert run.decisions == decisions
+            clock.advance(0.0001 + 1e-9)
+            assert run.decisions == decisions + 1
+        run.stop()
+        clock.advance(0.03)
+    assert run.decisions == 4
+
+
+def test_pacing_does_not_add_up_oversleeping(skipping_clock):
+    skipping_clock.oversleep = 0.004
+    Run(Graph(Input() >> Window(30)), ramp(3030)).wait()
+    assert skipping_clock.time - START == pytest.approx(3.004)
+
+
+def test_the_streams_of_a_recording_stay_in_step_beside_a_device(clock):
+    cues = Stream.of(Spec(None, classes=()), ["open", "close"], [1.0, 1.5])
+    sources = {"": Recording(Path(), {"emg": ramp(2000), "cues": cues}), "other": Scripted()}
+    graph = Graph(Input(name="cues", markers=True), Input(name="emg"), Input(name="other"))
+    with Run(graph, sources) as run:
+        clock.advance(0.99)
+        assert run.decisions == 0
+        clock.advance(0.02)
+        assert run.decisions == 1
+        clock.advance(1)
+    cycles = list(run)
+    emg, cued = (np.concatenate([out[name].times for out in cycles]) for name in ("emg", "cues"))
+    assert (emg[0], len(emg)) == (START, 2000)
+    assert cued - emg[0] == pytest.approx([1.0, 1.5])
+
+
+def test_a_duration_cuts_a_recording_by_time_however_large_its_cycles(tmp_path):
+    graph = Graph(Input(name="emg"))
+    cycles = list(Run(graph, ramp(30_000), fast=True, record=tmp_path / "r"))
+    assert max(len(out["emg"]) for out in cycles) > 10_000
+    replay = Run(graph, tmp_path / "r", fast=True, duration="10 s")
+    assert np.concatenate([out["emg"].data[:, 0] for out in replay]).tolist() == [*range(10_000)]
