@@ -1,6 +1,5 @@
 import gc
 import json
-import time
 
 import numpy as np
 import pytest
@@ -12,6 +11,7 @@ from flowemg.latency.statistics import CycleStatistics
 from flowemg.latency.step_response import step_response
 from flowemg.latency.timing import CycleTiming
 from flowemg.nodes import Features, Input, Vote, Window
+from tests.lab import START, Call, Hook, Scripted, play
 
 
 def test_percentiles_equal_numpys():
@@ -22,23 +22,34 @@ def test_percentiles_equal_numpys():
     assert list(histogram.summary().values()) == pytest.approx(wanted, rel=5e-3)
 
 
-class Naps(Node):
-    def process(self, chunk):
-        if 9.29 < chunk.times[0] < 9.31:
-            time.sleep(0.2)
-        return chunk
+def ones(rows):
+    return Stream.of(Spec.of(1000, 1), np.ones(rows), START + np.arange(rows) / 1000)
 
 
-def test_a_stall_is_its_nodes_and_counts_against_the_cycles_behind_it():
-    graph = Graph(Input() >> Window(20) >> Features(["mav"]) >> Naps())
-    stream = Stream.of(Spec.of(1000, 1), np.ones(1000), 9 + np.arange(1000) / 1000)
-    report = flowemg.profile(Run(graph, stream))
-    assert max(report["nodes"], key=lambda node: node["max"])["name"] == "naps"
+def test_each_node_is_charged_what_it_takes(skipping_clock):
+    quick = Hook(lambda: skipping_clock.spend(0.001), name="quick")
+    slow = Hook(lambda: skipping_clock.spend(0.004), name="slow")
+    graph = Graph(Input() >> Window(20) >> Features(["mav"]) >> quick >> slow)
+    report = flowemg.profile(Run(graph, ones(200)))
+    for figure in ("p50", "max"):
+        costs = {node["name"]: node[figure] for node in report["nodes"]}
+        assert costs == pytest.approx({"window": 0, "features": 0, "quick": 1, "slow": 4})
+        assert report["compute_ms"][figure] == pytest.approx(5)
+        assert report["cycle_ms"][figure] == pytest.approx(20 + 5)
+    assert (report["cycles"], report["missed"]) == (10, 0)
+
+
+def test_a_stall_is_its_nodes_and_counts_against_the_cycles_behind_it(skipping_clock):
+    costs = iter([0] * 14 + [0.2])
+    naps = Hook(lambda: skipping_clock.spend(next(costs, 0)), name="naps")
+    graph = Graph(Input() >> Window(20) >> Features(["mav"]) >> naps)
+    report = flowemg.profile(Run(graph, ones(1000)))
+    assert {node["name"]: node["max"] for node in report["nodes"] if node["max"]} == {"naps": 200}
     assert (report["cycles"], report["budget_ms"]) == (50, pytest.approx(28.75))
-    assert report["missed"] >= 10
-    assert report["cycle_ms"]["max"] >= 220
-    blamed = next(row for row in report["blame"] if row["cause"] == "naps")
-    assert blamed["missed"] >= 9 and blamed["behind"] >= 8
+    assert report["cycle_ms"]["max"] == pytest.approx(20 + 200)
+    # The cycles after it are 180, 160 and so on to 20 ms late.
+    assert report["blame"] == [{"cause": "naps", "missed": 10, "behind": 9}]
+    assert report["missed"] == 10
     assert sum(count for *_, count in report["histogram"]) == 50
 
 
@@ -47,17 +58,19 @@ def short_run(*features):
     return Run(graph, Stream.of(Spec.of(1000, 2), np.random.default_rng(0).normal(size=(200, 2))))
 
 
-def test_a_file_that_is_slow_to_read_is_a_late_source():
+def test_a_file_that_is_slow_to_read_is_a_late_source(skipping_clock):
     whole = Stream.of(Spec.of(1000, 1), np.ones(400)).read()
 
     def chunks():
         yield whole[:100]
-        time.sleep(0.3)
+        skipping_clock.spend(0.3)
         yield whole[100:]
 
     graph = Graph(Input() >> Window(20) >> Features(["mav"]))
     report = flowemg.profile(Run(graph, Stream(Spec.of(1000, 1), chunks)))
-    assert next(row for row in report["blame"] if row["cause"] == "late source")["missed"] >= 10
+    # The file is read one hop ahead, so the cycles are 280, 260 and so on to 20 ms late.
+    assert report["blame"] == [{"cause": "late source", "missed": 14, "behind": 13}]
+    assert report["cycle_ms"]["max"] == pytest.approx(20 + 280)
 
 
 @pytest.mark.parametrize(
@@ -111,7 +124,7 @@ def test_the_step_response_equals_the_closed_form():
     assert decision == ("vote", pytest.approx(0.1 + 0.02 + 2 * 0.04, abs=0.003))
 
 
-def test_safe_rows_are_no_cycles_and_hide_no_step():
+def test_safe_rows_are_no_cycles_and_hide_no_step(skipping_clock):
     times = np.delete(np.arange(1000) / 1000, slice(200, 800))
     stream = Stream.of(Spec.of(1000, 8), np.random.default_rng(0).normal(size=(400, 8)), times)
     run = Run(Graph(Input() >> Window(40, hop=20) >> Features(["mav"]) >> Loud()), stream)
@@ -120,7 +133,7 @@ def test_safe_rows_are_no_cycles_and_hide_no_step():
     assert report["delay"]["measured_at"] == "loud"
 
 
-def test_the_felt_delay_is_checked_or_said_not_to_be():
+def test_the_felt_delay_is_checked_or_said_not_to_be(skipping_clock):
     delay = flowemg.profile(short_run())["delay"]
     assert delay["parts_ms"]["half the window"] + delay["parts_ms"]["half the hop"] == 30
     assert delay["measured_ms"] == pytest.approx(delay["predicted_ms"], abs=3)
@@ -128,41 +141,32 @@ def test_the_felt_delay_is_checked_or_said_not_to_be():
     assert blind["measured_ms"] is None and "No step response" in blind["note"]
 
 
-def test_trace_comparison_and_whole_cycle_timing(tmp_path):
+def test_trace_comparison_and_whole_cycle_timing(tmp_path, skipping_clock):
     callbacks = gc.callbacks[:]
     first = flowemg.profile(short_run(), trace=tmp_path / "trace.json")
     events = json.loads((tmp_path / "trace.json").read_text())["traceEvents"]
     assert sum(event["name"] == "features" for event in events) >= first["cycles"] == 9
     (tmp_path / "first.json").write_text(json.dumps(first))
+    skipping_clock.oversleep = 0.002
     second = flowemg.profile(short_run(), per_node=False, compare=tmp_path / "first.json")
     rows = {row["figure"]: (row["before"], row["now"]) for row in second["comparison"]}
     assert rows["cycle p99, ms"] == (first["cycle_ms"]["p99"], second["cycle_ms"]["p99"])
+    assert rows["cycle p99, ms"] == pytest.approx((20, 22))
     assert second["nodes"] == [] and rows["node window p50, ms"][1] is None
     assert gc.callbacks == callbacks
     with pytest.raises(FlowemgError, match="not a profile"):
         flowemg.profile(short_run(), compare=tmp_path / "trace.json")
 
 
-class Hiccups(flowemg.Device):
-    def connect(self, expected, stop):
-        return HiccupsLink()
-
-
-class HiccupsLink(flowemg.Link):
-    """Packets of 10 ms, stamped as they are sampled; the 50th is held back for 0.3 s."""
-
-    def __init__(self):
-        self.specs, self._start, self._sent = {"emg": Spec.of(1000, 1)}, flowemg.now(), 0
-
-    def read(self):
-        stamps = self._start + (10 * self._sent + np.arange(10)) / 1000
-        self._sent += 1
-        time.sleep(max(stamps[-1] - flowemg.now(), 0) + 0.3 * (self._sent == 50))
-        return [flowemg.Packet(np.sin(stamps)[:, None], stamps=stamps)]
-
-
-def test_a_device_that_holds_its_samples_back_is_a_late_source():
-    graph = Graph(Hiccups() >> Window(20) >> Features(["mav"]))
-    report = flowemg.profile(Run(graph, duration="1.5 s"))
-    assert next(row for row in report["blame"] if row["cause"] == "late source")["missed"] >= 5
-    assert report["cycle_ms"]["max"] > 200
+def test_a_device_that_holds_its_samples_back_is_a_late_source(clock):
+    device = Scripted()
+    run = Run(Graph(device >> Window(20) >> Features(["mav"])))
+    clock.settle(profiling := Call(flowemg.profile, run))
+    play(clock, 0.4, device, packet=0.02)
+    clock.advance(0.18)
+    play(clock, 0.1, device, packet=0.02)  # of which the first packet has ten windows
+    run.stop()
+    report = profiling.result()
+    assert report["cycles"] == 34
+    assert report["blame"] == [{"cause": "late source", "missed": 9, "behind": 0}]
+    assert report["cycle_ms"]["max"] == pytest.approx(20 + 180)

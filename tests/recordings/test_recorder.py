@@ -5,6 +5,7 @@ import json
 import math
 import os
 import random
+import stat
 import subprocess
 import sys
 import time
@@ -17,44 +18,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import flowemg
-from flowemg import Chunk, Device, FlowemgError, Graph, Link, Node, Packet, Run, Spec, Stream
+from flowemg import Chunk, FlowemgError, Graph, Node, Run, Spec, Stream
 from flowemg.engine.streams import Gap, Note, Watermark, gather
 from flowemg.nodes import Features, Input, Lda, Window
 from flowemg.recordings import journal
 from flowemg.recordings.recorder import Recorder
+from tests.lab import Scripted, until
 
 MARKERS = Spec(None, classes=())
-
-
-class Scripted(Device):
-    """Sends five rows at a time, `lag` seconds late, and nothing for a while if it `drops`."""
-
-    hz: int = 1000
-    lag: float = 0.0
-    drops: bool = False
-    marks: bool = False
-
-    def connect(self, expected, stop):
-        return ScriptedLink(self)
-
-
-class ScriptedLink(Link):
-    outlasts_silence = True
-
-    def __init__(self, device):
-        self.device, self.start, self.sent = device, flowemg.now(), 0
-        self.specs = {"emg": MARKERS if device.marks else Spec.of(device.hz, 2)}
-
-    def read(self):
-        device, rows = self.device, np.arange(self.sent, self.sent + 5)
-        self.sent += 5
-        stamps = self.start + rows / device.hz
-        time.sleep(max(stamps[-1] + device.lag - flowemg.now(), 0))
-        if device.drops and 0.3 <= rows[0] / device.hz < 0.7:
-            return []
-        if device.marks:
-            return [Packet(np.array([f"cue {row}" for row in rows], object), stamps=stamps)]
-        return [Packet(np.c_[rows, np.sin(rows)], stamps=stamps)]
 
 
 class Sum(Node):
@@ -104,23 +75,27 @@ def folder(tmp_path):
     return tmp_path / "take"
 
 
-@pytest.mark.filterwarnings("ignore::flowemg.FlowemgWarning")
-def test_replay_gives_the_live_outputs_across_stalls_and_late_devices(folder):
+def test_replay_gives_the_live_outputs_across_stalls_and_late_devices(folder, clock):
+    amplifier = Scripted(1000, 2, stall="100 ms", outlasts_silence=True)
+    force, cues = Scripted(100, 2), Scripted(50, markers=True)
     graph = Graph(
         {
-            "emg": (Scripted(drops=True, stall="100 ms"), []),
-            "force": (Scripted(hz=100, lag=0.15), []),
-            "cues": (Scripted(hz=30, marks=True), []),
+            "emg": (amplifier, []),
+            "force": (force, []),
+            "cues": (cues, []),
             "sum": (Sum(), ["emg", "force"]),
             "window": (Window(50, hop=10), ["emg"]),
             "level": (Features(["mav"]), ["window"]),
         }
     )
-    live, results = Run(graph, duration="60 s", record=folder), []
-    for cycle in live:
-        results.append(cycle)
-        if live.runner.late["sum"] and live.runner.counts["emg"].samples > 1000:
-            live.stop()
+    with Run(graph, record=folder) as live:
+        for step in range(60):
+            clock.advance(0.02)
+            (amplifier.lose if 15 <= step < 35 else amplifier.send)(20)
+            force.send(force.due(lag=0.15))
+            cues.send(1)
+        clock.settle()
+    results = list(live)
     outputs = {n: gather([r[n] for r in results], s) for n, s in live.runner.outputs.items()}
     replay = Run(graph, folder, fast=True)
     again, recording = played(replay), flowemg.read(folder)
@@ -132,17 +107,17 @@ def test_replay_gives_the_live_outputs_across_stalls_and_late_devices(folder):
     assert replay.runner.counts == live.runner.counts
     assert replay.runner.late == live.runner.late
     assert live.runner.late["sum"]
-    assert live.runner.counts["emg"].gaps
+    assert (live.runner.counts["emg"].gaps, live.runner.counts["emg"].lost) == (1, 400)
 
     emg, events = (pd.read_parquet(folder / f"{name}.parquet") for name in ("emg", "events"))
-    assert emg.ch1.tolist() == [n for n in range(len(emg) + 400) if not 300 <= n < 700]
+    assert emg.ch1.tolist() == [n for n in range(1200) if not 300 <= n < 700]
     assert {"stall", "correction"} <= set(events.note)
     assert set(events.kind) == {"rows", "gap", "note"}
     assert pd.read_parquet(folder / "cues.parquet").label[1] == "cue 1"
     shown = json.loads(cli("inspect", folder, "--json"))
     assert shown["finished"]
     assert shown["streams"][0]["samples"] == len(emg)
-    assert shown["incidents"]["emg"]["stall"] >= 1
+    assert shown["incidents"]["emg"]["stall"] == 1
     assert {o["name"]: o["rows"] for o in shown["outputs"]}["sum"] == len(outputs["sum"])
 
 
@@ -257,20 +232,25 @@ def test_a_full_disk_leaves_it_readable(folder, most_bytes, uncovered_children):
 LIVE = """
 import sys
 sys.path.insert(0, sys.argv[2])
-from test_recorder import Graph, Run, Scripted
+from flowemg import Graph, Run
+from flowemg.base.clock import using
+from tests.lab import ManualClock, Scripted, play
 
-Run(Graph(Scripted(name="emg")), duration="60 s", record=sys.argv[1]).wait()
+with using(clock := ManualClock()):
+    device = Scripted(name="emg")
+    with Run(Graph(device), record=sys.argv[1]):
+        play(clock, 600, device)
 """
 
 
 def test_a_killed_live_run_can_be_recorded_anew(folder, tmp_path):
-    command = [sys.executable, "-c", LIVE, folder, Path(__file__).parent]
+    def has_cycles():
+        return (folder / "events.parquet.0.tail").exists() and list(flowemg.read(folder).cycles())
+
+    command = [sys.executable, "-c", LIVE, folder, Path(__file__).parents[2]]
     with subprocess.Popen(command) as process:
         try:
-            while process.poll() is None and not (folder / "events.parquet.0.tail").exists():
-                time.sleep(0.1)
-            while process.poll() is None and not list(flowemg.read(folder).cycles()):
-                time.sleep(0.1)
+            until(lambda: process.poll() is not None or has_cycles(), pause=0.05)
         finally:
             process.kill()
     assert_holds(folder, 1)
@@ -319,19 +299,26 @@ def test_rows_are_forced_to_the_disk_before_their_older_copy_goes(folder, monkey
     assert_same(flowemg.read(folder).streams["emg"].read(), whole)
 
 
-def test_a_disk_that_fails_to_keep_the_rows_ends_the_run(folder, monkeypatch):
-    def fail(descriptor):
-        raise OSError(errno.EIO, "")
+def test_a_disk_that_fails_to_keep_the_rows_ends_the_run(folder, monkeypatch, clock):
+    def fail_for_files(descriptor):
+        if stat.S_ISREG(os.fstat(descriptor).st_mode):
+            raise OSError(errno.EIO, "")
 
-    monkeypatch.setattr("flowemg.recordings.recorder.FORCE_PERIOD", 0)
-    recorder = Recorder(folder, Graph(Input()), {"emg": noise().spec}, {})
-    with pytest.raises(FlowemgError, match="cannot write the recording"), recorder:
-        monkeypatch.setattr(os, "fsync", fail)
-        for _ in range(100):
-            recorder.write([({"emg": [noise(1).read()]}, {})])
-            time.sleep(0.05)
-        pytest.fail("nothing was forced to the disk before the close")
-    assert len(flowemg.read(folder).streams["emg"].read())
+    def write():
+        recorder.write([({"emg": [noise(1).read()]}, {})])
+        return recorder._forcing.exception()  # which waits for the disk's thread
+
+    with Recorder(folder, Graph(Input()), {"emg": noise().spec}, {}) as recorder:
+        monkeypatch.setattr(os, "fsync", fail_for_files)
+        assert not write()
+        clock.advance(0.999)
+        assert not write()
+        clock.advance(0.002)
+        assert write()  # the rows are forced once a second
+        clock.advance(1.001)
+        with pytest.raises(FlowemgError, match="cannot write the recording"):
+            write()
+    assert len(flowemg.read(folder).streams["emg"].read()) == 4
 
 
 @pytest.mark.parametrize("existed", [False, True])
@@ -347,7 +334,7 @@ def test_a_failed_start_leaves_the_folder_free(folder, monkeypatch, existed):
     assert list(folder.parent.rglob("*")) == [folder] * existed
 
 
-def test_an_error_in_the_run_finishes_the_recording(folder):
+def test_an_error_in_the_run_finishes_the_recording(folder, skipping_clock):
     run = Run(Graph(Input(name="emg") >> Fails()), noise(1100), record=folder)
     with pytest.raises(Exception, match="broken"):
         run.wait()
