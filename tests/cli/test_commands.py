@@ -1,13 +1,13 @@
 import signal
 import subprocess
 import sys
-import time
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import flowemg
+from tests.lab import PATIENCE, until
 
 
 def test_check_shows_each_node(cli):
@@ -46,7 +46,7 @@ def test_run_writes_what_push_gives(cli, lab, tmp_path, suffix):
     assert "1000 Hz" in done.err  # the rate was the model's, and it says so
 
 
-def test_a_paced_run_gives_what_a_fast_one_does(cli, lab, tmp_path):
+def test_a_paced_run_gives_what_a_fast_one_does(cli, lab, tmp_path, skipping_clock):
     for name, pace in {"a.csv": ["--fast"], "b.csv": []}.items():
         cli(
             "run",
@@ -109,13 +109,14 @@ def test_evaluate_with_no_options_uses_the_datasets_whole_split(cli, lab, tmp_pa
     assert result["split"] == {"per": "subject", "test": {"repetition": ["2"]}}
 
 
-def test_profile_exits_with_1_when_the_budget_is_missed(cli, lab):
+def test_profile_exits_with_1_when_the_budget_is_missed(cli, lab, skipping_clock):
+    skipping_clock.oversleep = 0.002
     report = cli(
         "profile", lab.model, "--duration", "0.5s", "--budget", "1ms", "--json", code=1
     ).json
     assert report["missed"] == report["cycles"] == 9
-    assert 31 < report["cycle_ms"]["p50"] <= report["cycle_ms"]["p99"] <= report["cycle_ms"]["max"]
-    assert "0 of 9" in cli("profile", lab.model, "--duration", "0.5s", "--budget", "1min").out
+    assert list(report["cycle_ms"].values()) == pytest.approx([31 + 2] * 4)
+    assert "0 of 9" in cli("profile", lab.model, "--duration", "0.5s", "--budget", "34ms").out
 
 
 def test_inspect_shows_recordings_and_models(cli, lab):
@@ -171,15 +172,19 @@ def test_bad_input_gets_a_message_and_exit_code_2(cli, lab, tmp_path, monkeypatc
 
 
 def test_ctrl_c_ends_a_run_with_its_output_whole(lab, tmp_path):
+    def has_decided():
+        has_begun = (tmp_path / "r" / "events.parquet.0.tail").exists()
+        return has_begun and flowemg.read(tmp_path / "r").outputs["gesture"].read()
+
     command = [sys.executable, "-m", "flowemg", "run", lab.model, "--source", "simulator:"]
-    with subprocess.Popen(
-        [*command, "--out", tmp_path / "out.parquet"], stdout=subprocess.PIPE, text=True
-    ) as process:
-        while not any(tmp_path.iterdir()) and process.poll() is None:
-            time.sleep(0.05)
-        time.sleep(1.5)
-        process.send_signal(signal.SIGINT)
-        said = process.communicate(timeout=30)[0]
+    files = "--out", tmp_path / "out.parquet", "--record", tmp_path / "r"
+    with subprocess.Popen([*command, *files], stdout=subprocess.PIPE, text=True) as process:
+        try:
+            until(lambda: process.poll() is not None or has_decided(), pause=0.05)
+            process.send_signal(signal.SIGINT)
+            said = process.communicate(timeout=PATIENCE)[0]
+        finally:
+            process.kill()
     assert process.returncode == 0
     assert f"gesture: {len(pd.read_parquet(tmp_path / 'out.parquet'))} decisions" in said
 

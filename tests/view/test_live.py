@@ -8,7 +8,6 @@ import socket
 import subprocess
 import sys
 import threading
-import time
 from contextlib import closing, contextmanager
 from urllib.parse import urlsplit
 
@@ -27,6 +26,7 @@ from flowemg.view.live.layout import Update, lay_out
 from flowemg.view.live.scene import Audience, Stage
 from flowemg.view.live.tap import Tap
 from flowemg.view.live.traces import decimate, spectrum
+from tests.lab import PATIENCE, until
 
 HOSTILE = "<img src=x onerror=alert(1)>"
 JSON = {"Content-Type": "application/json"}
@@ -62,21 +62,14 @@ def picture(page, scope):
     return page.locator(f"{scope} canvas").evaluate("canvas => canvas.toDataURL()")
 
 
-def eventually(condition):
-    deadline = time.monotonic() + 60
-    while not (found := condition()):
-        assert time.monotonic() < deadline
-        time.sleep(0.05)
-    return found
-
-
 def keeps_moving(page, scope):
     seen = set()
-    eventually(lambda: seen.add(picture(page, scope)) or len(seen) > 4)
+    until(lambda: seen.add(picture(page, scope)) or len(seen) > 4, pause=0.05)
 
 
 def ask(viewer, method, path, headers=(), body=None):
-    with closing(http.client.HTTPConnection(urlsplit(viewer.url).netloc, timeout=60)) as link:
+    address = urlsplit(viewer.url).netloc
+    with closing(http.client.HTTPConnection(address, timeout=PATIENCE)) as link:
         link.request(method, path, body, dict(headers))
         return link.getresponse().status
 
@@ -107,7 +100,7 @@ def test_force_is_drawn_against_its_reference(page, viewer, name):
     with watched(viewer, trained, simulator_for(graph)):
         page.goto(viewer.url)
         shows(page, "#estimate-name", "force against its reference")
-        eventually(lambda: page.locator("#estimate canvas").evaluate(orange))
+        until(lambda: page.locator("#estimate canvas").evaluate(orange), pause=0.05)
 
 
 def test_names_stay_text_and_a_flat_channel_is_named(page, viewer):
@@ -153,7 +146,7 @@ def test_the_page_records_with_markers(page, viewer, model, tmp_path, monkeypatc
         page.get_by_role("button", name="Start recording").click()
         shows(page, "#recorded", "Recording to")
         begun = run.decisions
-        eventually(lambda: run.decisions > begun + 8)
+        until(lambda: run.decisions > begun + 8)
         page.get_by_label("Marker text").fill("slipped")
         page.get_by_role("button", name="Drop marker").click()
         shows(page, "#recorded", "slipped")
@@ -224,12 +217,12 @@ def test_only_its_own_files_and_sound_commands_pass(viewer):
     assert ask(viewer, "GET", "/../server.py") == 404
     assert ask(viewer, "POST", "/panel", JSON, "{}") == 404
     assert ask(viewer, "POST", "/command/wanted", JSON, "{}") == 404
-    eventually(lambda: post("[1]") == 400)
+    until(lambda: post("[1]") == 400)
     assert post("{") == 400
     assert post("{}", {"Content-Type": "text/plain"}) == 403
     assert post(None, JSON | {"Content-Length": "99999999"}) == 413
     assert post(json.dumps({"action": "this"})) == 202
-    assert eventually(lambda: viewer.commands("panel")) == [{"action": "this"}]
+    assert until(lambda: viewer.commands("panel")) == [{"action": "this"}]
 
 
 def test_a_fault_in_the_view_ends_only_the_view(model, monkeypatch):
@@ -237,7 +230,7 @@ def test_a_fault_in_the_view_ends_only_the_view(model, monkeypatch):
     with pytest.warns(flowemg.FlowemgWarning) as said, Viewer(0) as viewer:
         with watched(viewer, model, Simulator(duration="0.5 s")) as run:
             run.wait()
-        eventually(lambda: any("ended (ZeroDivisionError" in str(w.message) for w in said))
+        until(lambda: any("ended (ZeroDivisionError" in str(w.message) for w in said))
     assert run.decisions == 7
 
 

@@ -7,6 +7,8 @@ import threading
 from dbus_fast import Message, MessageType, Variant
 from dbus_fast.aio import MessageBus
 
+from tests.lab import PATIENCE
+
 ADAPTER = "/org/bluez/hci0"
 CONFIG = """<busconfig><listen>{address}</listen><auth>EXTERNAL</auth>
 <policy context="default"><allow own="*"/><allow send_destination="*"/><allow receive_sender="*"/>
@@ -44,7 +46,7 @@ class Bluez:
         ready = threading.Event()
         self._thread = threading.Thread(target=asyncio.run, args=[self._serve(ready)], daemon=True)
         self._thread.start()
-        assert ready.wait(30)
+        assert ready.wait(PATIENCE)
 
     def close(self):
         if self._daemon:
@@ -63,7 +65,7 @@ class Bluez:
         if threading.current_thread() is self._thread:
             self._bus.send(signal)  # as in BlueZ, before the reply to the call that caused it
         else:
-            asyncio.run_coroutine_threadsafe(self._deliver(signal), self._loop).result(30)
+            asyncio.run_coroutine_threadsafe(self._deliver(signal), self._loop).result(PATIENCE)
 
     async def _deliver(self, signal):
         # Wait for the daemon to catch up, as dbus-fast fails on a full socket.

@@ -51,6 +51,7 @@ def send_markers():
 
 def send_signal():
     noise = np.random.default_rng(0).normal(size=(args.size, args.channels))
+    delays = np.random.default_rng(1)
     file = np.load(args.file) if args.file else None
     start = pylsl.local_clock()
     for first in itertools.count(0, args.size):
@@ -64,8 +65,13 @@ def send_signal():
             rows = file[first : first + args.size]
         else:
             return time.sleep(600)
-        if not args.drop[0] <= first < args.drop[1]:
-            outlet.push_chunk(rows, 0.0 if args.unstamped else stamps[: len(rows)].tolist())
+        if args.drop[0] <= first < args.drop[1]:
+            continue
+        if args.jitter:
+            # As liblsl stamps a chunk that has no stamps, but whatever the load on this machine.
+            outlet.push_chunk(rows, stamps[-1] + delays.uniform(0, args.jitter))
+        else:
+            outlet.push_chunk(rows, stamps[: len(rows)].tolist())
 
 
 parser = argparse.ArgumentParser()
@@ -78,7 +84,7 @@ parser.add_argument("--type", default="test")
 parser.add_argument("--id", default=uuid.uuid4().hex)
 parser.add_argument("--drop", type=int, nargs=2, default=(0, 0), help="rows to leave out")
 parser.add_argument("--shift", type=float, default=0, help="seconds to add to the stamps")
-parser.add_argument("--unstamped", action="store_true")
+parser.add_argument("--jitter", type=float, help="stamp whole chunks, up to so many seconds late")
 parser.add_argument("--file", help="rows to send, all at once")
 args, wall = parser.parse_args(), wall_clock()
 

@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 import serial
 
-from flowemg import FlowemgError, UnavailableError
+from flowemg import FlowemgError, FlowemgWarning, UnavailableError
 from flowemg.nodes import Serial
+from tests.lab import START
 
 FRAME = bytes.fromhex("2C 01 08 5B")
 """Number 5, with the counts 512 and 300."""
@@ -51,7 +52,7 @@ class Bitalino:
         self.closed = True
 
 
-def test_a_bitalino_is_stopped_and_set_up_and_its_old_frames_are_dropped(monkeypatch):
+def test_a_bitalino_is_stopped_and_set_up_and_its_old_frames_are_dropped(monkeypatch, clock):
     board = Bitalino()
     monkeypatch.setattr(Serial, "open_port", lambda *_: board)
     device = Serial(protocol="bitalino", rate=100, channels=["A1", "A3"])
@@ -64,6 +65,43 @@ def test_a_bitalino_is_stopped_and_set_up_and_its_old_frames_are_dropped(monkeyp
     assert (link.corrupt, sum(packet.lost for packet in packets)) == (0, 0)
     millivolts = (np.array([512, 300]) / 1024 - 0.5) * 3300 / 1009
     np.testing.assert_allclose(np.concatenate([p.data for p in packets]), [millivolts] * 100)
+
+
+class Sketch:
+    """Prints a line every 5 ms, from the first start command that it hears once it has booted."""
+
+    def __init__(self, clock, boot=0.0):
+        self._clock, self._boot = clock, boot
+        self.asked, self._is_sending = [], False
+
+    def write(self, data):
+        self.asked.append(self._clock.time - START)
+        self._is_sending = self.asked[-1] >= self._boot
+
+    def read(self):
+        self._clock.spend(0.005)
+        return b"1,2\n" if self._is_sending else b""
+
+    def close(self):
+        pass
+
+
+def connect_to(sketch, monkeypatch, **params):
+    monkeypatch.setattr(Serial, "open_port", lambda *_: sketch)
+    return Serial(commands="b", **params).connect(None, threading.Event())
+
+
+def test_a_rate_that_is_not_stated_is_measured(monkeypatch, clock):
+    with pytest.warns(FlowemgWarning, match="200 Hz, as measured"):
+        assert connect_to(Sketch(clock), monkeypatch).specs["emg"].rate == 200
+
+
+def test_a_board_that_is_booting_is_asked_each_second_until_the_time_out(monkeypatch, clock):
+    sketch = Sketch(clock, boot=60)
+    with pytest.raises(UnavailableError, match="sends nothing"):
+        connect_to(sketch, monkeypatch, rate=200, timeout="2.5 s")
+    assert sketch.asked == pytest.approx([0, 1, 2], abs=0.011)
+    assert clock.time - START == pytest.approx(2.5, abs=0.006)
 
 
 @pytest.mark.parametrize(

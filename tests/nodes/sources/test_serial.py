@@ -14,6 +14,8 @@ import serial
 
 from flowemg import Chunk, FlowemgError, FlowemgWarning, Graph, Run, Spec, UnavailableError, load
 from flowemg.nodes import Brainflow, Callback, Serial, SerialOut
+from flowemg.nodes.sources.protocols import link as byte_link
+from tests.lab import PATIENCE, PATIENT, until
 
 tty = pytest.importorskip("tty")
 COUNTS = np.random.default_rng(0).integers(-(2**23), 2**23, (512, 8))
@@ -62,18 +64,14 @@ def port(tmp_path):
 
 
 @pytest.fixture
-def plug(port):
+def plug(port, monkeypatch):
+    # These boards always answer, however late, so nothing need be given up on or said twice.
+    for limit in ("REPLY_TIMEOUT", "START_PERIOD"):
+        monkeypatch.setattr(byte_link, limit, PATIENCE)
     boards = []
     yield lambda *args, **options: boards.append(Board(port, *args, **options)) or boards[-1]
     for board in boards:
         board.unplug()
-
-
-def until(condition):
-    deadline = time.monotonic() + 30
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.01)
 
 
 def cyton(n):
@@ -83,6 +81,12 @@ def cyton(n):
 
 def connect(device, expected=None):
     return closing(device.connect(expected, threading.Event()))
+
+
+def is_free(port):
+    with suppress(serial.SerialException), serial.Serial(str(port), exclusive=True):
+        return True
+    return False
 
 
 def take(link, count):
@@ -107,11 +111,12 @@ def test_a_run_counts_skipped_counters_and_corrupt_bytes(port, plug):
 
     plug(speak)
     frame = {"sync": "A55A", "type": "int16", "counter": "uint16", "checksum": "sum8"}
-    source = Serial(port, protocol="frames", frame=frame, channels=["flex"], rate=250, stall="20 s")
+    source = Serial(port, protocol="frames", frame=frame, channels=["flex"], rate=250, **PATIENT)
     rows = []
-    with Run(Graph(source >> Callback(lambda chunk: rows.extend(chunk.data[:, 0])))) as run:
+    sink = Callback(lambda chunk: rows.extend(chunk.data[:, 0]), queue=100_000)
+    with Run(Graph(source >> sink)) as run:
         ready.set()
-        until(lambda: not faults and run.totals()["lost"])
+        until(lambda: 5 in np.diff(rows[:]))
     totals = run.totals()
     assert (totals["lost"], totals["sources"]["serial"]["corrupt_bytes"]) == (4, 8)
     assert sorted(set(np.diff(rows))) == [0, 1, 5]  # a short loss is filled with the last sample
@@ -119,8 +124,9 @@ def test_a_run_counts_skipped_counters_and_corrupt_bytes(port, plug):
 
 def test_one_board_is_source_and_actuator_across_unplugging(port, plug):
     first = plug(lambda n: b"emg:%d\r\n" % n)
-    sink = SerialOut(port, write_timeout="5 s")
-    with Run(Graph(Serial(port, 9600, rate=250, stall="20 s") >> sink)) as run:
+    sink = SerialOut(port, write_timeout="1 min", queue=100_000)
+    graph = Graph(Serial(port, 9600, rate=250, **PATIENT) >> sink, safe_after=f"{PATIENCE} s")
+    with Run(graph) as run:
         until(lambda: first.heard.count(b"\n") > 20)
         first.unplug()
         second = plug(lambda n: b"emg:%d\r\n" % (n + 100_000))
@@ -129,21 +135,21 @@ def test_one_board_is_source_and_actuator_across_unplugging(port, plug):
     assert set(np.diff([int(line) for line in first.heard.split()[:20]])) == {1}
     assert run.totals()["reconnects"] >= 1
     assert run.totals()["gaps"] >= 1
-    serial.Serial(str(port), exclusive=True).close()  # both have let go
+    until(lambda: is_free(port))  # both have let go
 
 
 def test_the_rate_is_the_models_or_is_measured_and_no_row_is_lost_meanwhile(port, plug):
     board = plug(lambda n: b"a:%d b:7\n" % n, rate=200, banner=b"$$$")
     with (
         pytest.warns(FlowemgWarning, match="as measured"),
-        connect(Serial(port, commands="b")) as link,
+        connect(Serial(port, commands="b", **PATIENT)) as link,
     ):
-        assert link.specs["emg"].rate == pytest.approx(200, rel=0.1)
+        assert link.specs["emg"].rate == pytest.approx(200, rel=0.5)  # exact in test_handshakes
         assert take(link, 150)[0].tolist() == [[n, 7] for n in range(150)]
     assert board.heard.startswith(b"b")
     with (
         pytest.warns(FlowemgWarning, match="as the model expects"),
-        connect(Serial(port, channels=["b"]), Spec.of(199, 1)) as link,
+        connect(Serial(port, channels=["b"], **PATIENT), Spec.of(199, 1)) as link,
     ):
         assert link.specs["emg"] == Spec.of(199, ["b"])
         assert take(link, 3)[0].tolist() == [[7]] * 3
@@ -151,7 +157,7 @@ def test_the_rate_is_the_models_or_is_measured_and_no_row_is_lost_meanwhile(port
 
 def test_a_rate_far_from_the_stated_one_is_said(port, plug, recwarn):
     plug(lambda n: b"%d\n" % n, rate=100)
-    with connect(Serial(port, rate=1000)) as link:
+    with connect(Serial(port, rate=1000, **PATIENT)) as link:
         until(
             lambda: link.read() and any("taken to run at 1000" in str(w.message) for w in recwarn)
         )
@@ -163,7 +169,7 @@ def test_a_rate_far_from_the_stated_one_is_said(port, plug, recwarn):
 )
 def test_brainflow_and_our_decoder_agree(port, plug, protocol, board, banner):
     played = plug(lambda n: b"" if n in (10, 11, 12, 13) else cyton(n), rate=1000, banner=banner)
-    with connect(Serial(port, protocol=protocol)) as link:
+    with connect(Serial(port, protocol=protocol, **PATIENT)) as link:
         ours, our_lost = take(link, 150)
     until(lambda: played.heard == b"svbs")
     with connect(Brainflow(board, port)) as link:
@@ -174,7 +180,7 @@ def test_brainflow_and_our_decoder_agree(port, plug, protocol, board, banner):
 
 def test_brainflow_finds_a_board_again_after_unplugging(port, plug):
     board = plug(cyton, banner=b"OpenBCI V3$$$")
-    with Run(Graph(Brainflow("cyton", port, timeout="30 s"))) as run:
+    with Run(Graph(Brainflow("cyton", port, timeout=PATIENT["timeout"]))) as run:
         until(lambda: run.totals()["samples"])
         board.unplug()
         until(lambda: run.totals()["gaps"])
@@ -184,7 +190,7 @@ def test_brainflow_finds_a_board_again_after_unplugging(port, plug):
 
 
 def test_brainflows_synthetic_board_runs():
-    with Run(Graph(Brainflow("synthetic", stall="20 s"))) as run:
+    with Run(Graph(Brainflow("synthetic", **PATIENT))) as run:
         until(lambda: run.totals()["samples"] > 300)
     assert str(run.feed.specs["brainflow"]) == "16 channels in uV at 250 Hz"
     assert run.totals()["lost"] == 0
@@ -195,13 +201,18 @@ def test_what_is_wrong_with_a_device_is_said(port, plug):
         with pytest.raises(kind, match=message):
             connect(device)
 
+    def why_not(**params):
+        with pytest.raises(UnavailableError) as error:
+            connect(Serial(port, **params))
+        return str(error.value)
+
     fails(Serial(port), "there is no port .* Ports here")
     fails(Brainflow("cyton", port), "could not start")
     fails(Brainflow("cytn"), 'Did you mean "cyton"', FlowemgError)
     plug(cyton, banner=b"OpenBCI V3$$$")
     fails(Serial(port, timeout="0.2 s"), "sends nothing")
     fails(Serial(port, protocol="daisy"), "no Daisy module", FlowemgError)
-    fails(Serial(port, timeout="1 s", commands="b"), "makes no rows. Check the protocol")
+    until(lambda: "makes no rows. Check the protocol" in why_not(timeout="1 s", commands="b"))
     with serial.Serial(str(port), exclusive=True):
         fails(Serial(port), "is busy. Close")
     if os.geteuid():
@@ -217,7 +228,9 @@ def test_the_sink_sends_changes_of_command_and_sends_again_after_unplugging(port
     board, spec = plug(), Spec(10, classes=("rest", "open", "close"))
     with pytest.raises(FlowemgError, match='Did you mean "open"'):
         SerialOut(port, commands={"opne": "O"}).setup(spec)
-    sink = SerialOut(port, commands={"open": "O", "close": 2}, on_change=True, write_timeout="5 s")
+    sink = SerialOut(
+        port, commands={"open": "O", "close": 2}, on_change=True, write_timeout="1 min"
+    )
     sink.setup(spec)
     sink.open()
     sink.send(labels("open", "open", "rest", "close"))
@@ -246,5 +259,5 @@ def test_the_arduino_example_answers_with_the_signals_strength(port, plug, tmp_p
     text = (Path(__file__).parents[3] / "examples/arduino.toml").read_text()
     path = tmp_path / "arduino.toml"
     path.write_text(text.replace('\nkind = "serial', f'\nport = "{port}"\nkind = "serial'))
-    with Run(load(path)):
+    with Run(load(path).with_params({"emg.timeout": PATIENT["timeout"]})):
         until(lambda: b"100" in board.heard.split())
