@@ -3,17 +3,27 @@
 A line may be added, or gain an optional argument at its end. Any other change breaks programs.
 """
 
+import dataclasses
 import inspect
 import re
 from importlib import import_module
 from pathlib import Path
+from threading import Event
+from types import SimpleNamespace
 
+import numpy as np
 import pytest
 import typer
 
 import flowemg.nodes
+from flowemg import Graph, Node, OutputWriter, Run, Spec
 from flowemg.cli import app
+from flowemg.estimators import GraphClassifier, GraphRegressor
+from flowemg.nodes import Features, Input, Lda, Ridge, Serial, Window
+from flowemg.nodes.sources.protocols import Settings
+from flowemg.nodes.sources.protocols.openbci import Cyton
 from flowemg.storage.model_file import shipped_graphs
+from flowemg.view import Viewer
 
 HERE = Path(__file__).parent
 
@@ -47,9 +57,36 @@ def is_plain(value):
     return plain or value is inspect.Parameter.empty
 
 
-def has(kind, member):
-    source = "".join(inspect.getsource(k) for k in kind.__mro__ if "flowemg" in k.__module__)
-    return hasattr(kind, member) or re.search(rf"self\.{member}\b|^    {member}:", source, re.M)
+@pytest.fixture
+def instances(tmp_path, monkeypatch):
+    """One of each class that has members which only its instances show."""
+    graph, trials = Graph(Input()), np.random.default_rng(0).normal(size=(4, 100, 2))
+    port = SimpleNamespace(read=lambda: b"1,2\n")
+    monkeypatch.setattr(Serial, "open_port", lambda *_: port)
+
+    def ending_in(model):
+        return Graph(Input() >> Window(20) >> Features(["mav"]) >> model)
+
+    with Viewer(0) as viewer, Run(graph, "simulator:", fast=True, duration="10 ms") as run:
+        yield [
+            graph,
+            run,
+            run.runner,
+            viewer,
+            Node(),
+            OutputWriter(tmp_path / "out.csv", {"emg": Spec.of(100, 1)}, {"emg": 0}),
+            Serial(rate=100).connect(None, Event()),
+            Cyton(Settings()),
+            GraphClassifier(ending_in(Lda()), 100).fit(trials, ["a", "b", "a", "b"]),
+            GraphRegressor(ending_in(Ridge()), 100).fit(trials, [1, 2, 3, 4]),
+        ]
+
+
+def has(kind, member, instances):
+    fields = dataclasses.fields(kind) if dataclasses.is_dataclass(kind) else ()
+    if hasattr(kind, member) or member in [field.name for field in fields]:
+        return True
+    return any(isinstance(each, kind) and hasattr(each, member) for each in instances)
 
 
 def python_lines():
@@ -60,7 +97,6 @@ def python_lines():
             is_made_for_you = name in ("Runner", "Recording", "Evaluation", "Sweep", "Variant")
             yield f"{module}.{name}" + (signature(item) if is_ours and not is_made_for_you else "")
             for member in members:
-                assert has(item, member), f"{name} has no {member}"
                 yield f"{module}.{name}.{member}{signature(getattr(item, member, None))}"
 
 
@@ -87,6 +123,17 @@ def lines():
 @pytest.mark.parametrize("module", documented())
 def test_the_manual_lists_all_that_is_exported(module):
     assert set(documented()[module]) == set(import_module(module).__all__)
+
+
+def test_every_member_in_the_manual_is_there(instances):
+    missing = [
+        f"{module}.{name}.{member}"
+        for module, names in documented().items()
+        for name, members in names.items()
+        for member in members
+        if not has(getattr(import_module(module), name), member, instances)
+    ]
+    assert missing == []
 
 
 def test_the_api_is_that_of_the_snapshot():
