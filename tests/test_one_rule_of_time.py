@@ -7,23 +7,11 @@ import flowemg
 from flowemg import Chunk, Dataset, Graph, Node, Run, Spec, Split, Stream
 from flowemg.base import clock
 from flowemg.nodes import Align, Decimate, Features, Input, Lowpass, Resample, Ridge, Window
+from tests.lab import SkippingClock
 
 SECONDS = 2.0
 SEEDS = range(40)
 MARKERS = Spec(None, classes=())
-
-
-class Hurrying(clock.Clock):
-    """Any wait is over at once."""
-
-    time = 0.0
-
-    def now(self):
-        return self.time
-
-    def block_for(self, seconds):
-        self.time += seconds
-        return 0
 
 
 class Peaks(Node):
@@ -162,7 +150,7 @@ def pushed(model, streams, edges):
 
 
 def paced(model, streams, **options):
-    with clock.using(Hurrying()):
+    with clock.using(SkippingClock()):
         return collected(Run(model, streams, **options))
 
 

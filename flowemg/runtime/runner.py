@@ -50,6 +50,8 @@ class Runner:
 
     def _warm_up(self) -> float | None:
         """Send noise through every node, so that no real cycle has to compile a kernel."""
+        for step in self.executor.steps:
+            step.node.keeps_adapted = False  # by which a node knows that these rows are made up
         random, hop = np.random.default_rng(0), self.plan.hop or 0.01
         filled = min(2 * max(spec.delay for spec in self.plan.specs.values()) + 3 * hop, 60)
         first, start = None, 0.0

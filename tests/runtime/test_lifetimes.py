@@ -7,7 +7,7 @@ from contextlib import nullcontext
 import numpy as np
 import pytest
 
-from flowemg import FlowemgError, FlowemgWarning, Graph, Node, Run
+from flowemg import FlowemgError, FlowemgWarning, Graph, Node, Run, Spec, Stream
 from flowemg.nodes import File, Input
 from tests.lab import START, Call, Hook, Motor, Scripted, flowemg_threads, play, raising, until
 
@@ -247,3 +247,53 @@ def test_the_model_of_a_background_run_is_never_from_within_a_cycle(clock, gate)
         model = asking.result()
     assert had_waited
     assert model.nodes["adapts"].learned["counts"].tolist() == [10, 10]
+
+
+RAMP = Stream.of(Spec.of(1000, 1), np.arange(200_000))
+
+
+@pytest.mark.parametrize("fast", [False, True])
+def test_a_run_from_a_file_that_is_stopped_gives_up_on_a_stuck_sink(clock, gate, said, fast):
+    motor = Motor(on_send=gate, queue=1)
+    run = Run(Graph(Input() >> motor), RAMP, fast=fast)
+    playing = Call(run.wait)
+    until(lambda: gate.has_held)
+    run.stop()
+    until(lambda: clock.spend(0.1) or not playing.is_alive())
+    playing.result()
+    assert said('"motor" is not closed yet') and motor.calls == ["open"]
+    gate.open()
+    until(lambda: motor.calls == ["open", "close"])
+
+
+def test_a_loop_over_a_block_whose_node_hangs_ends_when_it_is_stopped(clock, gate, said):
+    device = Scripted()
+    run = Run(Graph(device >> Hook(gate)))
+
+    def block():
+        with run:
+            run.wait()
+
+    waiting = Call(block)
+    device.send(10)
+    until(lambda: gate.has_held)
+    run.stop()
+    until(lambda: clock.spend(0.1) or not waiting.is_alive())
+    assert said("A node has not returned")
+    until(lambda: device.calls[-1] == "close")
+
+
+def test_a_sink_that_is_slow_to_close_is_named_and_waited_for(monkeypatch, said):
+    class Slow(Motor):
+        def close(self, failed):
+            until(lambda: said('Waiting for the sink "slow" to close'))
+            super().close(failed)
+
+    monkeypatch.setattr("flowemg.runtime.sink_worker.STUCK_AFTER", 0.01)
+    Run(Graph(Input() >> (sink := Slow())), RAMP, fast=True).wait()
+    assert sink.calls == ["open", "close"]
+
+
+def test_a_run_that_never_starts_leaves_its_folder_free(tmp_path):
+    Run(Graph(Input()), RAMP, record=tmp_path / "take").stop()
+    assert list(tmp_path.iterdir()) == []

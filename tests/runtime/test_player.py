@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from flowemg import Graph, Recording, Run, Spec, Stream
 from flowemg.engine.streams import gather
-from flowemg.nodes import Input, Window
+from flowemg.nodes import Align, Features, Input, Window
 from flowemg.runtime.player import Player
 from tests.lab import START, Scripted
 
@@ -73,3 +73,20 @@ def test_a_duration_cuts_a_recording_by_time_however_large_its_cycles(tmp_path):
     assert max(len(out["emg"]) for out in cycles) > 10_000
     replay = Run(graph, tmp_path / "r", fast=True, duration="10 s")
     assert np.concatenate([out["emg"].data[:, 0] for out in replay]).tolist() == [*range(10_000)]
+
+
+def test_markers_alone_beside_a_device_keep_their_place_in_their_recording(clock):
+    cues = Stream.of(Spec(None, classes=()), ["open"], [0.5])
+    sources = {"cues": Recording(Path(), {"emg": ramp(2000), "cues": cues}), "other": Scripted()}
+    with Run(Graph(Input(name="cues", markers=True), Input(name="other")), sources) as run:
+        clock.advance(0.6)
+    assert [out["cues"].times.tolist() for out in run] == [[START + 0.5]]
+
+
+def test_a_paced_join_does_not_wait_for_a_slower_sources_next_row(skipping_clock):
+    graph = Graph(
+        [Input(name="emg") >> Window(30) >> Features(["mav"]), Input(name="f")] >> Align()
+    )
+    run = Run(graph, {"emg": ramp(3000), "f": Stream.of(Spec.of(7, 1), np.arange(22))})
+    waits = [skipping_clock.time - run.feed.arrival(t) for out in run for t in out["align"].times]
+    assert waits == pytest.approx([0] * 100, abs=1e-6)

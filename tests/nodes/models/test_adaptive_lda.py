@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -7,7 +9,7 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
 import flowemg
 from flowemg import Dataset, FlowemgError, FlowemgWarning, Graph, Split
-from flowemg.nodes import AdaptiveLda, Input, Lda, Standardize
+from flowemg.nodes import AdaptiveLda, Features, Input, Lda, Standardize, Window
 
 RATE = 100
 MEANS = {"a": [0, 0, 0], "b": [3, 0, 1], "c": [0, 3, -1]}
@@ -142,3 +144,14 @@ def test_an_update_refuses_what_does_not_match():
         flowemg.train(other, dataset(), start=model)
     with pytest.raises(FlowemgError, match="not a model"):
         flowemg.train(other, dataset(), start=other)
+
+
+def test_the_made_up_markers_of_the_warm_up_are_not_warned_of():
+    from_markers = [Input() >> Window(50) >> Features(["mav"]), Input(name="cue", markers=True)]
+    cue = flowemg.Stream.of(flowemg.Spec(None, classes=()), ["a", "b"], [0, 0.5])
+    emg = flowemg.Stream.of(flowemg.Spec.of(1000, 1), np.sin(np.arange(1000) ** 2))
+    data = flowemg.Dataset.from_arrays([{"emg": emg, "cue": cue, "label": cue}])
+    model = flowemg.train(flowemg.Graph(from_markers >> AdaptiveLda()), data)
+    with warnings.catch_warnings(record=True, action="always") as said:
+        model.runner()
+    assert said == []
