@@ -10,6 +10,7 @@ from ..base.clock import now
 from ..base.errors import FlowemgError
 from .dag import node_of
 from .join import Join, Joined
+from .node import Node
 from .plan import Plan
 from .streams import Chunk, Edge, Gap, Spec, as_rows
 
@@ -115,6 +116,7 @@ class Step:
         self.overdue = -math.inf
         """The time up to which its leading rows have waited long enough for the side inputs."""
         self._tracks_time = tracks_time
+        self._holds_back = type(self.node).complete_until is not Node.complete_until
         self._is_trusted = self.node.passes_conformance
         self._process: Callable[..., Chunk | None]
         self._process = self.node.process if self._is_trusted else self._process_copies
@@ -152,8 +154,10 @@ class Step:
                         edge.events.append(rows if self._is_trusted else _checked(rows, spec))
             if self._tracks_time:
                 progress = join.progress if join else self._lead
-                watermark = self.node.complete_until(progress.watermark)
-                idle_until = self.node.complete_until(progress.idle_until)
+                watermark, idle_until = progress.watermark, progress.idle_until
+                if self._holds_back:
+                    watermark = self.node.complete_until(watermark)
+                    idle_until = self.node.complete_until(idle_until)
                 for edge in self._outputs:
                     edge.watermark, edge.idle_until = watermark, idle_until
         except Exception:

@@ -99,7 +99,8 @@ class SideInput:
         rows, segments = self._around(times)
         picks, seen = np.empty(len(times), np.intp), np.empty(len(times), np.intp)
         is_uniform = _match(times, rows.times, segments, self._hold, self._step, picks, seen)
-        matched, before, self._seen = rows[picks], self._seen, seen.item(-1)
+        matched = Chunk(rows.data.take(picks, axis=0), rows.times.take(picks))
+        before, self._seen = self._seen, seen.item(-1)
         if not is_uniform or self._seen == ABSENT:
             matched.data[seen == ABSENT] = self.spec.blank(1)
             matched.times[seen == ABSENT] = -math.inf
@@ -173,8 +174,9 @@ class Join:
             progress.idle_until = min(lead.idle_until, limit)
         # No leading row can be earlier than the watermark, so nothing before it is needed.
         self._forgotten = max(progress.watermark, progress.idle_until - HISTORY)
-        for side in self._sides:
-            side.forget_before(self._forgotten)
+        if not joined:  # else they have just forgotten what came before those rows
+            for side in self._sides:
+                side.forget_before(self._forgotten)
         return joined
 
     def _aligned(self, edges: Sequence[Edge]) -> tuple[Chunk, ...] | None:

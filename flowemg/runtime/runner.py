@@ -17,6 +17,9 @@ from ..engine.streams import END, Chunk, Event, Spec, gather
 from .fail_safe import fail_safes
 from .source_stage import Counts, SourceStage
 
+_MAPPING = (dict, Mapping)
+"""For `isinstance`, which is slow for the second, and so mostly spared it."""
+
 
 class Runner:
     """A graph in motion. Get one from `Graph.runner`."""
@@ -82,38 +85,47 @@ class Runner:
         their time. A push that is refused changes nothing.
         """
         stage = self._only
-        if stage and not isinstance(samples, dict):
-            pushed = [(stage, self._checked(stage, samples, times), times is not None)]
-        else:
-            pushed = self._checked_by_name(samples, times)
+        if stage is None or isinstance(samples, dict):
+            return self._push_by_name(samples, times)
+        # A context is entered only on failure, here and elsewhere, as it costs a microsecond.
         try:
-            for stage, chunk, is_timed in pushed:
-                stage.push(chunk, is_timed)
-        except FlowemgError:  # the policy for a dead channel is to stop
-            self._start_afresh()
-            with self.graph.error_context(stage.spec.name if stage else ""):
-                raise
-        return self._cycle()
-
-    def _checked(self, stage: SourceStage, samples: Any, times: Any) -> Chunk:
-        try:  # entering the context only on failure keeps its cost out of each cycle
-            return stage.checked(samples, times)
+            chunk = stage.checked(samples, times)
         except FlowemgError:
             with self.graph.error_context(stage.spec.name):
                 raise
+        try:
+            stage.push(chunk, times is not None)
+        except FlowemgError:
+            self._stop_for_dead_channel(stage)
+        return self._cycle(stage.newest)
 
-    def _checked_by_name(self, samples: Any, times: Any) -> list[tuple[SourceStage, Chunk, bool]]:
-        if not isinstance(samples, Mapping) or not isinstance(times, Mapping | None):
-            raise FlowemgError(f"push takes dicts here, with the keys {listed(self._stages)}.")
-        times = times or {}
+    def _push_by_name(self, samples: Any, times: Any) -> dict[str, Chunk]:
+        stages = self._stages
+        times = {} if times is None else times
+        if not (isinstance(samples, _MAPPING) and isinstance(times, _MAPPING)):
+            raise FlowemgError(f"push takes dicts here, with the keys {listed(stages)}.")
         for name in (*samples, *times):
-            if name not in self._stages:
-                raise FlowemgError(f'there is no source "{name}". {suggest(name, self._stages)}')
-        pushed = []
-        for name, stage in self._stages.items():
-            chunk = self._checked(stage, samples.get(name, ()), times.get(name))
-            pushed.append((stage, chunk, times.get(name) is not None))
-        return pushed
+            if name not in stages:
+                raise FlowemgError(f'there is no source "{name}". {suggest(name, stages)}')
+        chunks = {}
+        for name, stage in stages.items():  # all are checked before any is taken
+            try:
+                chunks[name] = stage.checked(samples.get(name, ()), times.get(name))
+            except FlowemgError:
+                with self.graph.error_context(name):
+                    raise
+        for name, stage in stages.items():
+            try:
+                stage.push(chunks[name], times.get(name) is not None)
+            except FlowemgError:
+                self._stop_for_dead_channel(stage)
+        return self._cycle(self._mark_idle())
+
+    def _stop_for_dead_channel(self, stage: SourceStage) -> None:
+        """Raise the error that is being handled: that is the source's policy."""
+        self._start_afresh()
+        with self.graph.error_context(stage.spec.name):
+            raise
 
     def feed(self, events: Mapping[str, Iterable[Event]]) -> dict[str, Chunk]:
         """Like `push`, for a feed's events."""
@@ -124,20 +136,24 @@ class Runner:
                 except FlowemgError:
                     with self.graph.error_context(name):
                         raise
-            return self._cycle()
+            return self._cycle(self._mark_idle())
 
     def finish(self) -> dict[str, Chunk]:
         """Say that no more samples will come, and get the rows that were waiting at a join."""
         return self.feed({name: [END] for name in self._stages})
 
-    def _cycle(self) -> dict[str, Chunk]:
-        if self._only:
-            newest = self._only.newest
-        else:
-            newest = max([stage.newest for stage in self._stages.values()])
-            for stage in self._stages.values():
-                if stage.is_idle:
-                    stage.edge.idle_until = newest
+    def _mark_idle(self) -> float:
+        """Let no join wait for a source that may never give a row. Returns the newest time."""
+        newest = -math.inf
+        for stage in self._stages.values():
+            if stage.newest > newest:
+                newest = stage.newest
+        for stage in self._stages.values():
+            if stage.is_idle:
+                stage.edge.idle_until = newest
+        return newest
+
+    def _cycle(self, newest: float) -> dict[str, Chunk]:
         try:
             self.executor.run(newest)
         except BaseException:

@@ -81,29 +81,32 @@ def watch_channels(data: Array, state: Array, schedule: Array) -> int:
     Returns the row at which a verdict changed, to be called again from there on; or len(data).
     """
     stride, enough = schedule[STRIDE], schedule[ENOUGH]
+    unchanged = 1  # channels that seem flat; before the first look, any may
     while schedule[NEXT] < len(data):
         row, step = schedule[NEXT], schedule[STEP]
-        _confirm_flat(data, row - step + 1, row, state)
-        has_changed = False
+        if unchanged:
+            _confirm_flat(data, row - step + 1, row, state)
+        unchanged = suspects = 0
+        # This loop is in every hop. It has no branches, so that it is vectorised.
         for channel in range(data.shape[1]):
-            _look(data[row, channel], state, channel, step, enough)
-            before = state[VERDICT, channel]
-            verdict = GOOD
-            # Half is enough to stay dead, so that the verdict does not flicker.
-            needed = enough if before == GOOD else enough / 2
-            if state[SAME, channel] >= enough:
-                verdict = FLAT
-            elif state[RAILED, channel] >= needed and _can_clip(state, channel):
-                verdict = CLIPPED
-            if verdict != before:
-                state[VERDICT, channel] = verdict
-                has_changed = True
+            value, low, high = data[row, channel], state[LOW, channel], state[HIGH, channel]
+            change = abs(value - state[VALUE, channel])
+            same = (state[SAME, channel] + step) * (change == 0)
+            at_rail = (low < high) & ((value == low) | (value == high))
+            railed = state[RAILED, channel] + (step if at_rail else -OFF_RAIL * step)
+            finest = min(state[FINEST, channel], np.inf if change == 0 else change)
+            unchanged += same > 0
+            suspects += (same >= enough) | (railed >= enough) | (state[VERDICT, channel] != GOOD)
+            state[SAME, channel], state[RAILED, channel] = same, min(max(railed, 0), enough)
+            state[VALUE, channel], state[FINEST, channel] = value, finest
+            state[LOW, channel], state[HIGH, channel] = min(low, value), max(high, value)
         # Steps of two lengths by turns, or a wave with the period of one would seem flat.
         schedule[STEP] = stride + 1 if step == stride and stride > 1 else stride
         schedule[NEXT] += schedule[STEP]
-        if has_changed:
+        if suspects and _judge(state, enough):
             return int(row)
-    _confirm_flat(data, schedule[NEXT] - schedule[STEP] + 1, len(data), state)
+    if unchanged:
+        _confirm_flat(data, schedule[NEXT] - schedule[STEP] + 1, len(data), state)
     schedule[NEXT] -= len(data)
     return len(data)
 
@@ -119,21 +122,21 @@ def _confirm_flat(data: Array, start: int, end: int, state: Array) -> None:
 
 
 @kernel()
-def _look(value: float, state: Array, channel: int, step: int, enough: int) -> None:
-    """Take note of one sample, which stands for `step` rows."""
-    low, high = state[LOW, channel], state[HIGH, channel]
-    change = abs(value - state[VALUE, channel])
-    if change == 0:
-        state[SAME, channel] += step
-    else:
-        state[SAME, channel] = 0
-        state[FINEST, channel] = min(state[FINEST, channel], change)
-    if low < high and (value == low or value == high):  # noqa: SIM109
-        state[RAILED, channel] = min(state[RAILED, channel] + step, enough)
-    else:
-        state[RAILED, channel] = max(state[RAILED, channel] - OFF_RAIL * step, 0)
-    state[VALUE, channel] = value
-    state[LOW, channel], state[HIGH, channel] = min(low, value), max(high, value)
+def _judge(state: Array, enough: int) -> bool:
+    """Give each channel its verdict, and say whether any has changed."""
+    has_changed = False
+    for channel in range(state.shape[1]):
+        before, verdict = state[VERDICT, channel], GOOD
+        # Half is enough to stay dead, so that the verdict does not flicker.
+        needed = enough if before == GOOD else enough / 2
+        if state[SAME, channel] >= enough:
+            verdict = FLAT
+        elif state[RAILED, channel] >= needed and _can_clip(state, channel):
+            verdict = CLIPPED
+        if verdict != before:
+            state[VERDICT, channel] = verdict
+            has_changed = True
+    return has_changed
 
 
 def assess(samples: Array, rate: float) -> list[str]:

@@ -158,12 +158,12 @@ class SourceStage:
         """
         data = as_rows(samples, self.given)
         if times is None or not len(data):
-            chunk = Chunk(data, np.empty(len(data)))
+            filled = np.empty(len(data))
             if self._rate:
-                _fill_times(chunk.times, self._origin, self._next_row, self._rate)
+                _fill_times(filled, self._origin, self._next_row, self._rate)
             elif len(data):
                 raise FlowemgError("its rows come at any time, so push needs their times.")
-            return chunk
+            return Chunk(data, filled)
         chunk = Chunk(data, as_times(times, len(data)))
         if self._period and len(self._first_times) < RATE_CHECK_ROWS:
             self._check_rate(self._first_times + chunk.times[:RATE_CHECK_ROWS].tolist())
