@@ -89,7 +89,7 @@ class Runner:
             return self._push_by_name(samples, times)
         # A context is entered only on failure, here and elsewhere, as it costs a microsecond.
         try:
-            chunk = stage.checked(samples, times)
+            chunk = stage.checked(samples, times)  # type: ignore[arg-type]
         except FlowemgError:
             with self.graph.error_context(stage.spec.name):
                 raise

@@ -79,10 +79,7 @@ class Counts:
 def _inspect(
     data: Array, times: Array, last: float, period: float, state: Array, schedule: Array
 ) -> int:
-    """-1 if a row is missing or invalid. Else what `watch_channels` gives, which saves a call.
-
-    numba's cache looks at this file alone, so touch it after changing `watch_channels`.
-    """
+    """-1 if a row is missing or invalid. Else what `watch_channels` gives, which saves a call."""
     # Faults are added up, by index: with an `if`, or over the values, the loop is not vectorised.
     faults, values = 0, data.ravel()
     for index in range(len(values)):

@@ -27,3 +27,20 @@ def test_a_damaged_cache_is_made_anew(tmp_path, monkeypatch, damaged):
     (file,) = tmp_path.rglob(damaged)
     file.write_bytes(file.read_bytes()[:40])
     assert [result_and_hits(), result_and_hits()] == [["42", "0"], ["42", "1"]]
+
+
+def test_a_cached_kernel_follows_a_change_in_another_file(tmp_path):
+    (tmp_path / "outer.py").write_text(
+        "from flowemg import kernel\nfrom inner import OFFSET, scaled\n"
+        "@kernel()\ndef both(x):\n    return scaled(x) + OFFSET\n"
+        "print(both(1), sum(both.stats.cache_hits.values()))\n"
+    )
+    said = []
+    for factor, offset in ((2, 0), (2, 0), (3, 0), (3, 10)):
+        (tmp_path / "inner.py").write_text(
+            f"from flowemg import kernel\nOFFSET = {offset}\n"
+            f"@kernel()\ndef scaled(x):\n    return {factor} * x\n"
+        )
+        command = [sys.executable, "-B", "outer.py"]
+        said.append(subprocess.check_output(command, cwd=tmp_path, text=True).strip())
+    assert said == ["2 0", "2 1", "3 0", "13 0"]
