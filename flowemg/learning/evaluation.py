@@ -124,7 +124,10 @@ def summarised(results: "Results", dataset: Dataset, split: Split) -> Evaluation
 
 def scored_by(dataset: Dataset, split: Split) -> str:
     """The field over whose values metrics are averaged, if there is one."""
-    for field in (person_field(dataset, split), split.per, split.leave_out):
+    person = person_field(dataset, split)
+    if is_named_for_people(person):
+        return person
+    for field in (split.per, split.leave_out, person):
         if field and field in dataset.fields:
             return field
     return ""

@@ -81,11 +81,12 @@ def _tells_classes(streams: TrialStreams, source: Source, target: str) -> bool:
         labels = streams.rows(trial, target)
         classes.update(labels.data)
         for index, text in enumerate(markers.data):
-            followed_by[text].update(_class_during(markers, index, labels))
+            if index == 0 or text != markers.data[index - 1]:  # else it is the same hold
+                followed_by[text].update(_class_during(markers, index, labels))
     texts = set(followed_by)
-    # Trial numbers may well include the digits that classes are named by.
-    is_named = texts <= classes or any(not (is_rest(t) or t.isdigit()) for t in texts & classes)
-    if len(classes) > 1 and texts and is_named:
+    # Trial numbers and trigger levels may well be the digits that classes are named by.
+    names = [text for text in texts & classes if not (is_rest(text) or text.isdigit())]
+    if names and len(texts) > 1:
         return True
     # A marker that comes only once fits any class, and so tells nothing.
     repeated = [counts for counts in followed_by.values() if counts.total() > 1]

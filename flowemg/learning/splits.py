@@ -28,19 +28,29 @@ class Fold:
     """Whether `train` and `test` are the same trials, whose windows are dealt out at random."""
 
 
+def _word(field: str) -> str:
+    return re.sub("[ _-]?id$", "", field.casefold())
+
+
 def is_named_for_people(field: str) -> bool:
-    return re.sub("[ _-]?id$", "", field.casefold()) in PERSON
+    return _word(field) in PERSON
 
 
 def person_field(dataset: Dataset, split: Split | None = None) -> str:
-    """The field that tells people apart: one that is named so, or else what a split goes by."""
-    if named := [name for name in dataset.fields if is_named_for_people(name)]:
-        return "subject" if "subject" in named else named[0]
-    for each in filter(None, (split, dataset.split)):
-        for name in (each.per or "", each.leave_out or "", *each.test, *each.train):
-            if name in dataset.fields and name.casefold() not in NOT_PERSON:
-                return name
-    return ""
+    """The field that tells people apart: one that is named so, or else what the split goes by."""
+    split = split or dataset.split
+    used = [
+        n for n in (split.per, split.leave_out, *split.test, *split.train) if n in dataset.fields
+    ]
+    named = sorted(
+        filter(is_named_for_people, dataset.fields), key=lambda n: PERSON.index(_word(n))
+    )
+    candidates = [
+        *(name for name in named if name == "subject" or name in used),
+        *named,
+        *(name for name in used if name and _word(name) not in NOT_PERSON),
+    ]
+    return candidates[0] if candidates else ""
 
 
 def _usual_fields(dataset: Dataset) -> list[str]:
@@ -87,8 +97,7 @@ def as_dict(split: Split) -> dict[str, Any]:
 
 
 def folds(dataset: Dataset, split: Split) -> list[Fold]:
-    if not person_field(dataset):
-        dataset = replace(dataset, split=split)  # so that each part still knows its people
+    dataset = replace(dataset, split=split)  # so that each part still knows its people
     fixed = None if split.leave_out else _train_and_test(dataset, split)
     made = []
     for group in dataset.values(split.per) if split.per else [""]:

@@ -22,6 +22,7 @@ from ..storage.model_file import save
 from .journal import Journal, force
 from .manifest import EVENT_COLUMNS, EVENTS, MANIFEST, OUTPUTS, Manifest, entries
 
+GRAPH, MODEL = "graph.toml", "model.flowemg"
 FORCE_PERIOD = 1.0
 """Seconds between times that the rows are forced to the disk: about what a power cut can cost."""
 
@@ -59,12 +60,13 @@ class Recorder:
             self._forcing = self._forcer.submit(force, folder.resolve().parent)
             self._forced = now()
             self._stack = stack.pop_all()
-            self._undo = undo.pop_all()
+            undo.pop_all()
         return self
 
     def _claim(self, undo: ExitStack) -> None:
         """Take the folder. If the start fails, `undo` leaves it free for the next try."""
-        folder, existed = self._folder, self._folder.exists()
+        folder = self._folder
+        self._existed = existed = folder.exists()
         if existed and (not folder.is_dir() or any(folder.iterdir())):
             raise FlowemgError(
                 f"{folder}: this exists already, and a recording never overwrites. "
@@ -105,10 +107,10 @@ class Recorder:
 
     def _save_graph(self) -> list[str]:
         try:
-            with replacing(self._folder / "graph.toml") as scratch:
+            with replacing(self._folder / GRAPH) as scratch:
                 scratch.write_text(to_toml(self._graph), "utf-8")
             if self._graph.trained_on:
-                save(self._graph, self._folder / "model.flowemg")
+                save(self._graph, self._folder / MODEL)
         except Exception as error:  # a user's node may hold anything, and the signals matter more
             return [f"The signals are recorded, but the graph could not be saved: {error}"]
         return []
@@ -172,7 +174,17 @@ class Recorder:
                     for journal in self._journals.values():
                         journal.finish()
         if failure and not self._cycle:  # it holds nothing, and would stand in the next try's way
-            self._undo.close()
+            self._remove()
+
+    def _remove(self) -> None:
+        """Only its own files: by now, others may have put theirs in the folder."""
+        with suppress(OSError):
+            for file in (*self._journals, GRAPH, MODEL, MANIFEST):
+                (self._folder / file).unlink(missing_ok=True)
+            if self._manifest.outputs:
+                (self._folder / OUTPUTS).rmdir()
+            if not self._existed:
+                self._folder.rmdir()
 
 
 def _described(event: Gap | Watermark | Note) -> tuple[str, float, int, str, float]:

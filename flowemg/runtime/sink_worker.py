@@ -21,7 +21,9 @@ from .runner import Runner
 from .work_queue import CLOSE_TIMEOUT, WorkQueue
 
 STUCK_AFTER = 2.0
-"""Seconds after which a node or a sink that has not returned is taken to hang."""
+"""Seconds after which a node, or a sink's `close`, is taken to hang."""
+MAX_SEND = 5.0
+"""The same for one `send` in a run from files, where a chunk can be many seconds of rows."""
 
 Delivery = tuple[Chunk | None, float]
 """Rows, or None for the safe value; and the moment after which they are too old to send."""
@@ -53,9 +55,10 @@ class SinkWorker:
         return self
 
     def _gives_up(self) -> bool:
-        """A run from files waits for a sink until it is stopped; a fast one, unless it hangs."""
-        is_stuck = now() > self._sending_since + STUCK_AFTER
-        return self._feed.is_stopped and (is_stuck or not self._fast)
+        """A run from files waits for a slow sink. Once stopped, it leaves one that hangs."""
+        keeps_rows = self._sink.fails_safe is False  # as a file does, which would be lost whole
+        is_stuck = now() > self._sending_since + MAX_SEND
+        return self._feed.is_stopped and is_stuck and not keeps_rows
 
     @property
     def dropped(self) -> int:

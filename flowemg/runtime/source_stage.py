@@ -207,7 +207,8 @@ class SourceStage:
 
     def _is_next_in_time(self, word: Watermark) -> bool:
         """If not, there is a loss, and rows may yet be filled in before the feed's next one."""
-        return not self._invalid and word.time - self._last_time < MAX_STEP * self._period
+        step = word.time + JUST_BEFORE + SAME_TIME - self._last_time  # to that row, at most
+        return not self._invalid and step < MAX_STEP * self._period
 
     def _check_rate(self, times: list[float]) -> None:
         """A caller's first times must bear out the rate: other units would pass for losses."""

@@ -265,3 +265,30 @@ def test_onsets_are_starts_of_movements_whichever_class_comes_first(first):
     assert scores(graph, cued(first=first), None)["onsets_found"] == 1
     idle = cued(answered=lambda session, place: session == 1 or place == 0, first=first)
     assert scores(graph, idle, None)["onsets_found"] == 0
+
+
+@pytest.mark.parametrize("texts", [lambda trial: [1, 0], lambda trial: [f"trial {trial}"] * 2])
+def test_trigger_levels_and_trial_numbers_are_no_answers(texts):
+    trials = [
+        {
+            "emg": Stream.of(Spec.of(1000, 2), noise(trial)),
+            "cues": Stream.of(MARKERS, texts(trial), [0, 1.5]),
+        }
+        for trial in range(8)
+    ]
+    data = Dataset.from_arrays(trials, labels=[0, 1] * 4, fields={"repetition": [*"11221122"]})
+    assert scores(Graph([FRONT, CUES] >> Reading() >> Lda()), data)["accuracy"] < 0.8
+
+
+@pytest.mark.parametrize(
+    ("more", "split", "wanted"),
+    [
+        ({"user": "me"}, SPLIT, "participant"),
+        ({"sub": "a"}, Split(leave_out="participant"), "participant"),
+        ({"subject": "a"}, Split(leave_out="participant"), "subject"),
+    ],
+)
+def test_of_several_fields_the_likeliest_is_the_person(more, split, wanted):
+    data = forces("participant")
+    data = replace(data, trials=[replace(t, fields=more | t.fields) for t in data.trials])
+    assert flowemg.evaluate(Graph(FRONT >> Ridge(1.0)), data, split).grouped_by == wanted

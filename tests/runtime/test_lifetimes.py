@@ -2,6 +2,7 @@
 
 import gc
 import sys
+import threading
 from contextlib import nullcontext
 
 import numpy as np
@@ -297,3 +298,27 @@ def test_a_sink_that_is_slow_to_close_is_named_and_waited_for(monkeypatch, said)
 def test_a_run_that_never_starts_leaves_its_folder_free(tmp_path):
     Run(Graph(Input()), RAMP, record=tmp_path / "take").stop()
     assert list(tmp_path.iterdir()) == []
+
+
+def test_it_removes_nothing_that_others_put_in_that_folder(tmp_path):
+    run = Run(Graph(Input() >> Hook()), RAMP, record=tmp_path)
+    (notes := tmp_path / "notes.txt").write_text("precious")
+    run.stop()
+    assert list(tmp_path.iterdir()) == [notes]
+
+
+@pytest.mark.parametrize(("seconds", "fails_safe"), [(4, None), (100, False)])
+def test_a_run_from_a_file_that_is_stopped_still_waits_for_a_slow_sink(
+    clock, monkeypatch, seconds, fails_safe
+):
+    def slowly():
+        run.stop()
+        clock.spend(seconds)
+        looks = clock.readings[threading.main_thread()]
+        until(lambda: clock.readings[threading.main_thread()] > looks + 1)  # it has seen that
+
+    monkeypatch.setattr(Motor, "fails_safe", fails_safe)
+    motor = Motor(on_send=slowly)
+    run = Run(Graph(Input() >> motor), RAMP, fast=True)
+    run.wait()
+    assert (len(motor.heard), motor.calls) == (run.decisions, ["open", "close"])

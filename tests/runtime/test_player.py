@@ -90,3 +90,11 @@ def test_a_paced_join_does_not_wait_for_a_slower_sources_next_row(skipping_clock
     run = Run(graph, {"emg": ramp(3000), "f": Stream.of(Spec.of(7, 1), np.arange(22))})
     waits = [skipping_clock.time - run.feed.arrival(t) for out in run for t in out["align"].times]
     assert waits == pytest.approx([0] * 100, abs=1e-6)
+
+
+def test_a_step_of_just_one_and_a_half_periods_is_a_loss_at_any_pace(skipping_clock):
+    times = np.round(np.arange(750) / 750, 3)
+    sources = {"emg": ramp(1000), "f": Stream.of(Spec.of(750, 1), np.arange(750), times)}
+    graph = Graph([Input(name="emg"), Input(name="f", max_gap="50 ms")] >> Align())
+    (run := Run(graph, sources)).wait()
+    assert run.totals()["lost"] and not run.totals()["late"]

@@ -19,7 +19,7 @@ from scipy.signal import welch
 
 import flowemg
 from flowemg import Spec
-from flowemg.cli.demo import simulated_dataset, simulator_for
+from flowemg.cli.scenes import simulated_dataset, simulator_for
 from flowemg.nodes import Features, Input, Lda, Simulator, Window
 from flowemg.view import Viewer
 from flowemg.view.live.layout import Update, lay_out
