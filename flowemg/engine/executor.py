@@ -10,7 +10,6 @@ from ..base.clock import now
 from ..base.errors import FlowemgError
 from .dag import node_of
 from .join import Join, Joined
-from .node import Node
 from .plan import Plan
 from .streams import Chunk, Edge, Gap, Spec, as_rows
 
@@ -116,7 +115,7 @@ class Step:
         self.overdue = -math.inf
         """The time up to which its leading rows have waited long enough for the side inputs."""
         self._tracks_time = tracks_time
-        self._holds_back = type(self.node).complete_until is not Node.complete_until
+        self._holds_back = plan.holds_back(name)
         self._is_trusted = self.node.passes_conformance
         self._process: Callable[..., Chunk | None]
         self._process = self.node.process if self._is_trusted else self._process_copies

@@ -150,7 +150,7 @@ class Join:
     def reset(self) -> None:
         self.progress = Edge()
         """How far the joined rows have come."""
-        self.held: deque[Chunk | Gap] = deque()
+        self._held: deque[Chunk | Gap] = deque()
         self._released = self._forgotten = -math.inf
         self._sides = [SideInput(spec) for spec in self._specs[1:]]
 
@@ -167,9 +167,9 @@ class Join:
                 if isinstance(event, Chunk) and event.times.item(0) <= self._released:
                     self.late += int((event.times <= self._released).sum())
             limit = min(limit, side.known_until(max(edge.reached, overdue)))
-        self.held += lead.events
+        self._held += lead.events
         joined = self._release(limit + SAME_TIME)
-        if self.held:
+        if self._held:
             progress.watermark = min(lead.watermark, limit)
             progress.idle_until = min(lead.idle_until, limit)
         # No leading row can be earlier than the watermark, so nothing before it is needed.
@@ -181,6 +181,8 @@ class Join:
 
     def _aligned(self, edges: Sequence[Edge]) -> tuple[Chunk, ...] | None:
         """The inputs as they are, if their rows have the same times, as branches' mostly do."""
+        if self._held:
+            return None
         chunks: list[Chunk] = []
         for edge, spec in zip(edges, self._specs, strict=True):
             rows = edge.events[0] if len(edge.events) == 1 else None
@@ -191,7 +193,7 @@ class Join:
                 return None
             chunks.append(rows)
         for side in self._sides:
-            if self.held or not side.is_unbroken:
+            if not side.is_unbroken:
                 return None
         for index, side in enumerate(self._sides, 1):
             side.take_whole(chunks[index])
@@ -200,8 +202,8 @@ class Join:
 
     def _release(self, limit: float) -> list[Joined]:
         joined: list[Joined] = []
-        while self.held:
-            lead = self.held.popleft()
+        while self._held:
+            lead = self._held.popleft()
             if isinstance(lead, Gap):
                 joined.append(lead)
             elif lead.times.item(-1) <= limit:
@@ -210,7 +212,7 @@ class Join:
                 ready = int(lead.times.searchsorted(limit, "right"))
                 if ready:
                     joined += self._matched(lead[:ready])
-                self.held.appendleft(lead[ready:])
+                self._held.appendleft(lead[ready:])
                 break
         return joined
 

@@ -92,8 +92,12 @@ class Plan:
         self.patience[name] = max(node.patience, *sides) if sides else 0.0
         self._holdback[name] = max(lead, self.patience[name] + MAX_DOUBT) if sides else lead
         rate = self.specs[self.inputs[name][0]].rate
-        if rate and type(node).complete_until is not Node.complete_until:
+        if rate and self.holds_back(name):
             self._holdback[name] += MAX_STEP / rate  # it needs its next row to complete one
+
+    def holds_back(self, name: str) -> bool:
+        """Whether a node's output may be complete less far than its input."""
+        return type(self.nodes[name]).complete_until is not Node.complete_until
 
     def _clock(self, name: str, spec: Spec, specs: Sequence[Spec]) -> Hashable:
         clocks = {self.clocks[node_of(reference)] for reference in self.inputs[name]}

@@ -37,11 +37,16 @@ def refuse_leaks(streams: TrialStreams, targets: Mapping[str, str]) -> None:
         _warn_of_doubts(streams, output, target)
 
 
+def _made_from(streams: TrialStreams, target: str) -> list[str]:
+    """The names of the dataset's streams whose values reach a target."""
+    return [streams.stream_name(source) for source in streams.sources_behind(target)]
+
+
 def _answers(streams: TrialStreams, output: str, target: str) -> dict[str, str]:
     """The sources behind an output that give its target away, each with that target's stream."""
     read = streams.sources_behind(output)
     signals = {streams.stream_name(s) for s in read if not streams.gives_markers(s)}
-    truths = [streams.stream_name(source) for source in streams.sources_behind(target)]
+    truths = _made_from(streams, target)
     answers = {}
     for source in read:
         name = streams.stream_name(source)
@@ -56,7 +61,7 @@ def _answers(streams: TrialStreams, output: str, target: str) -> dict[str, str]:
 def _warn_of_doubts(streams: TrialStreams, output: str, target: str) -> None:
     """What is not known to be an answer, and yet could be one."""
     by_text = streams.sources_behind(output, skipping=TIMES_ONLY)
-    truths = [streams.stream_name(source) for source in streams.sources_behind(target)]
+    truths = _made_from(streams, target)
     for source in streams.sources_behind(output):
         name = streams.stream_name(source)
         if isinstance(source, MarkerTimes):

@@ -27,6 +27,7 @@ class Feed:
     is_stopped = False
     longest_slice = math.inf
     """The most seconds in a cycle of streams that are hurried, for a caller that steers them."""
+    is_live = False
     played: tuple[float, float] | None = None
     """For a paced cycle: when its rows were at hand, and the stream time that they waited for."""
 

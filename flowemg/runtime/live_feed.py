@@ -5,6 +5,7 @@ import queue
 import threading
 from collections import defaultdict
 from collections.abc import Hashable, Iterator, Mapping, Sequence
+from functools import partial
 
 from ..base.clock import now, wait_until
 from ..base.errors import FlowemgError, warn
@@ -18,6 +19,7 @@ from .reader import DeviceReader
 from .runner import Runner
 from .source_buffer import Arrival, Status
 from .source_stage import SILENCE
+from .work_queue import has_joined
 
 MAX_WAIT = 0.25
 """Readers wake the feed. This only keeps the status fresh, and lets Windows see Ctrl-C."""
@@ -31,6 +33,8 @@ class LiveFeed(Feed):
 
     Each of `players` plays a recording beside them, from that moment on.
     """
+
+    is_live = True
 
     def __init__(
         self,
@@ -175,7 +179,7 @@ class LiveFeed(Feed):
         deadline = now() + CLOSE_TIMEOUT
         for reader in self._readers:
             name = reader.device.name
-            if not wait_until(deadline, reader.has_joined):
+            if not wait_until(deadline, partial(has_joined, reader)):
                 warn(f'"{name}" is not closed yet: its driver has not returned. It will be then.')
             elif reader.failure:
                 warn(f'"{name}" failed as the run ended, and may not be closed: {reader.failure}')

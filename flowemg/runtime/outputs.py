@@ -69,16 +69,15 @@ class Outputs:
     ) -> None:
         self.files: list[Path] = []
         self._runner = runner
-        live = bool(feed.status)
         self._sinks = {
             name: stack.enter_context(SinkWorker(node, runner, feed, fast))
             for name, node in runner.plan.nodes.items()
             if isinstance(node, Sink)
         }
-        self._out = self._open_out(stack, out, live) if out else None
+        self._out = self._open_out(stack, out, feed.is_live) if out else None
         self._recording = None
         if record:
-            self._recording = RecordingQueue(stack, record, runner, feed.specs, live)
+            self._recording = RecordingQueue(stack, record, runner, feed.specs, feed.is_live)
             self.files.append(Path(record))
         for worker in self._sinks.values():
             stack.push(worker.send_safe_last)  # before the files are finished, which takes a while

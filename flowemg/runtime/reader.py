@@ -55,13 +55,6 @@ class DeviceReader(threading.Thread):
             self.has_ended = True
             self._wake()
 
-    def has_joined(self, timeout: float) -> bool:
-        # The garbage collector may close a forgotten run on any thread, this one included.
-        if self.is_alive() and self is not threading.current_thread():
-            self.join(timeout)
-            return not self.is_alive()
-        return True
-
     def _keep_connected(self) -> None:
         pause = MIN_RETRY
         while not self._ending.is_set():

@@ -65,7 +65,7 @@ class Run:
             self.feed = open_feed(graph, source, read_options, fast)
             stack.callback(self.feed.close)
             self.runner = Runner(graph, self.feed.specs)
-            self.live, self.fast = bool(self.feed.status), fast
+            self.live, self.fast = self.feed.is_live, fast
             self._outputs = Outputs(stack, self.runner, self.feed, fast, out, record)
             self._opened = stack.pop_all()
         # Until the run starts, this owns all that is open. It can be claimed only once: by the

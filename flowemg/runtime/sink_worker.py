@@ -31,16 +31,15 @@ Delivery = tuple[Chunk | None, float]
 
 class SinkWorker:
     def __init__(self, sink: Sink, runner: Runner, feed: Feed, fast: bool) -> None:
-        live = bool(feed.status)
         self._feed = feed
         self._sink, self._graph = sink, runner.graph
-        self._live, self._fast = live, fast
+        self._live, self._fast = feed.is_live, fast
         self._fail_safe = runner.fail_safe_of.get(sink.name)
         self._is_timed = self._fail_safe is not None and not fast
         self._allowed = runner.plan.hop + runner.graph.grace if self._is_timed else math.inf
         self._due = math.inf  # when the safe value is sent, unless the graph is heard from
         self._has_timed_out = False
-        self._offset = 0.0 if live else now()  # from the rows' times to the wall clock
+        self._offset = 0.0 if self._live else now()  # from the rows' times to the wall clock
         self._newest = -math.inf
         self._stale = 0
         self._sending_since = math.inf

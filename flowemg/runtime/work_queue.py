@@ -15,6 +15,15 @@ CLOSE_TIMEOUT = 0.3
 """Seconds that a run which is in a hurry to end waits for the rest, and again for a last item."""
 
 
+def has_joined(thread: threading.Thread, timeout: float | None) -> bool:
+    """Wait for a thread to end, and say whether there is no more to wait for."""
+    # The garbage collector may close a forgotten run on any thread, this one included.
+    if thread.is_alive() and thread is not threading.current_thread():
+        thread.join(timeout)
+        return not thread.is_alive()
+    return True
+
+
 class WorkQueue(Generic[Item]):
     """Hands items to `deliver` on its own thread, in order.
 
@@ -85,11 +94,7 @@ class WorkQueue(Generic[Item]):
         return not self._thread.is_alive()
 
     def has_joined(self, timeout: float | None) -> bool:
-        # The garbage collector may close a forgotten run on any thread, this one included.
-        if self._thread is threading.current_thread():
-            return True
-        self._thread.join(timeout)
-        return not self._thread.is_alive()
+        return has_joined(self._thread, timeout)
 
     def _raise_failure(self) -> None:
         if self._failure:
