@@ -4,6 +4,8 @@ Nothing here depends on how fast the machine is: real time only limits how long 
 """
 
 import math
+import signal
+import subprocess
 import threading
 import time
 from collections import Counter, deque
@@ -39,6 +41,15 @@ def until(condition, pause=0.005):
         assert time.monotonic() < deadline, "what the test waits for has not come"
         time.sleep(pause)
     return found
+
+
+def interruptible(command):
+    """A process that hears Ctrl-C. Under a shell's `&` it would inherit that being ignored."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        return subprocess.Popen(command, stderr=subprocess.PIPE, text=True)
+    finally:
+        signal.signal(signal.SIGINT, before)
 
 
 def flowemg_threads():

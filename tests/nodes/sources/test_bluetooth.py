@@ -8,7 +8,6 @@ import re
 import shutil
 import signal
 import struct
-import subprocess
 import sys
 import tempfile
 import threading
@@ -25,7 +24,7 @@ from flowemg import FlowemgError, Graph, Run
 from flowemg.nodes import Ble, Myo
 from flowemg.nodes.sources import bluetooth
 from flowemg.nodes.sources.myo import decode_emg, decode_imu
-from tests.lab import PATIENCE, PATIENT, Call, patient, refusal, until
+from tests.lab import PATIENCE, PATIENT, Call, interruptible, patient, refusal, until
 
 EXAMPLE = Path(__file__).parents[3] / "examples" / "myo.toml"
 LEFT, RIGHT = "C0:00:00:00:00:01", "C0:00:00:00:00:02"
@@ -290,7 +289,7 @@ def test_stopping_calls_off_a_connection_that_hangs(bluez, monkeypatch, hanging)
 def test_ctrl_c_ends_a_run_that_scans(bluez):
     bluez.start()
     command = [sys.executable, "-m", "flowemg", "run", EXAMPLE, "--source", "myo:timeout=600s"]
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+    with interruptible(command) as process:
         try:
             until(lambda: bluez.scanning)
             process.send_signal(signal.SIGINT)

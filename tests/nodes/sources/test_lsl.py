@@ -14,7 +14,7 @@ import pytest
 import flowemg
 from flowemg import FlowemgError, Graph, Run
 from flowemg.nodes import Callback, Features, Input, Lda, Lsl, Window
-from tests.lab import PATIENCE, PATIENT, patient, refusal, until
+from tests.lab import PATIENCE, PATIENT, interruptible, patient, refusal, until
 
 pytestmark = pytest.mark.filterwarnings("ignore::flowemg.FlowemgWarning")
 
@@ -137,7 +137,7 @@ def test_without_liblsl_the_fix_is_given(monkeypatch):
 def test_ctrl_c_ends_the_wait_for_a_stream(tmp_path):
     source = f"lsl:{uuid.uuid4().hex},timeout=10min"
     command = [sys.executable, "-m", "flowemg", "record", tmp_path / "r", "--source", source]
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+    with interruptible(command) as process:
         try:
             assert any("Waiting" in line for line in process.stderr)
             process.send_signal(signal.SIGINT)
